@@ -1,0 +1,15 @@
+"""Long-run decision problems: write a model, and get its Blackwell-optimal policy."""
+
+from dpmodel.errors import ModelError, SolveError, SolveWarning
+from dpmodel.mdp import MDP
+from dpmodel.names import Action
+from dpmodel.progress import Progress
+
+__all__ = [
+    "MDP",
+    "Action",
+    "ModelError",
+    "Progress",
+    "SolveError",
+    "SolveWarning",
+]

@@ -1,0 +1,98 @@
+"""The numbers of a decision process, in the form that the kernels read."""
+
+from dataclasses import dataclass, fields, replace
+from fractions import Fraction
+from typing import Self
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+
+from dpmodel_core.rows import distinct_rows
+
+Floats = NDArray[np.float64]
+Indices = NDArray[np.int32]
+Offsets = NDArray[np.int64]
+
+ROUNDING = 1e-9  # a sum this close to 1 is 1
+MAX_INDEX = 2**31 - 2  # the most states, pairs or rows
+
+
+@dataclass(frozen=True, eq=False)
+class System:
+    """States, their state-action pairs, and the rows by which the pairs move.
+
+    State `s` owns the pairs `pair_starts[s]:pair_starts[s + 1]`, at least one. Pair `k` earns
+    `rewards[k]`, in the sign in which it was written, and moves by row `pair_rows[k]`, which
+    pairs may share. The rows are CSR, with sorted, distinct targets and positive weights.
+    `leaks[i]` is what row `i` lacks of 1: exactly 0 for probabilities, the weight that stops, or
+    negative where the row branches. The arrays are contiguous, finite and read-only.
+    """
+
+    pair_starts: Offsets
+    rewards: Floats
+    pair_rows: Indices
+    row_starts: Offsets
+    targets: Indices
+    weights: Floats
+    leaks: Floats
+    rounding: float = ROUNDING  # how far from 1 a branching row's sum in one class may be, as 1
+
+    def __post_init__(self) -> None:
+        for field in fields(self):
+            if isinstance(array := getattr(self, field.name), np.ndarray):
+                array.flags.writeable = False
+
+    @property
+    def n_states(self) -> int:
+        return len(self.pair_starts) - 1
+
+    @property
+    def n_pairs(self) -> int:
+        return len(self.rewards)
+
+    def pair_states(self) -> Offsets:
+        """Return the state of each pair."""
+        return np.repeat(np.arange(self.n_states, dtype=np.int64), np.diff(self.pair_starts))
+
+    def state_of(self, pair: int) -> int:
+        return int(np.searchsorted(self.pair_starts, pair, side="right")) - 1
+
+    def rows(self, which: NDArray[np.integer] | None = None) -> sp.csr_array:
+        """Return the stored rows as a matrix, or a copy of those numbered in `which`."""
+        # SciPy would widen the targets to match 64-bit starts.
+        narrow = len(self.targets) <= MAX_INDEX
+        starts = self.row_starts.astype(np.int32) if narrow else self.row_starts
+        matrix = sp.csr_array(
+            (self.weights, self.targets, starts), shape=(len(self.leaks), self.n_states)
+        )
+        return matrix if which is None else matrix[which]
+
+    def sharing_rows(self) -> Self:
+        """Return the same system, with equal rows stored once."""
+        numbers, firsts = distinct_rows(self.row_starts, self.targets, self.weights, self.leaks)
+        if len(firsts) == len(self.leaks):
+            return self
+        rows = self.rows(firsts)
+        return replace(
+            self,
+            pair_rows=numbers[self.pair_rows],
+            row_starts=rows.indptr.astype(np.int64),
+            targets=rows.indices.astype(np.int32, copy=False),
+            weights=rows.data,
+            leaks=self.leaks[firsts],
+        )
+
+
+@dataclass(frozen=True)
+class RationalSystem:
+    """The pairs of a `System`, in the same order, with the numbers as they were written.
+
+    `rounded` names the functions, such as "exp", whose results are not rational and were taken
+    as the doubles that they gave.
+    """
+
+    rewards: list[Fraction]
+    rows: list[dict[int, Fraction]]
+    terminal: list[Fraction] | None = None
+    rounded: tuple[str, ...] = ()

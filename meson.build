@@ -1,0 +1,13 @@
+project(
+  'dpmodel', 'c', 'cython',
+  meson_version: '>=1.1',
+  default_options: ['buildtype=release'],
+)
+
+py = import('python').find_installation(pure: false)
+
+install_subdir('dpmodel', install_dir: py.get_install_dir())
+install_subdir('grammars', install_dir: py.get_install_dir() / 'dpmodel')
+install_subdir('examples', install_dir: py.get_install_dir() / 'dpmodel')
+
+subdir('dpmodel_core')
