@@ -1,6 +1,7 @@
 """Long-run decision problems: write a model, and get its Blackwell-optimal policy."""
 
 from dpmodel.errors import ModelError, SolveError, SolveWarning
+from dpmodel.formats.models import load
 from dpmodel.mdp import MDP
 from dpmodel.names import Action
 from dpmodel.progress import Progress
@@ -12,4 +13,5 @@ __all__ = [
     "Progress",
     "SolveError",
     "SolveWarning",
+    "load",
 ]
