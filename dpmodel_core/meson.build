@@ -26,6 +26,7 @@ if cc.links(
 endif
 
 kernels = [
+  'blas',
   'rows',
   'runtime',
 ]
