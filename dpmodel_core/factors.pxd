@@ -29,6 +29,7 @@ cdef struct Lines:
 
 
 # A = L U. Step k pivots on (pivot_rows[k], pivot_columns[k]). All indices are those of A.
+# The pivots list every row and column, even if the rank is less than n.
 # Nothing changes factors once they are made. A zeroed struct is safe to free.
 cdef struct Factors:
     int32_t n
@@ -40,3 +41,13 @@ cdef struct Factors:
     Lines upper  # line k: the pivot row of step k, without the pivot
     int64_t entries  # in lower and upper together
     int64_t work  # multiply-adds
+    int32_t dense_steps  # the last steps, taken on a dense block
+
+
+# Overwrites `f` with zeros, and gives it unset arrays for n steps and no room for entries.
+# They are one block that starts at `pivots`, so equal arrays may be made to share their place.
+cdef int allocate_factors(Factors* f, int32_t n) except -1 nogil
+# Sets the room for entries, and keeps those that fit. On failure `lines` is still safe to free.
+cdef int resize_lines(Lines* lines, int64_t n_indices, int64_t n_values) except -1 nogil
+# Frees all, and zeroes `f`. `upper` may share the `indices` or the `values` of `lower`.
+cdef void free_factors(Factors* f) noexcept nogil

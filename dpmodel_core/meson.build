@@ -26,9 +26,11 @@ if cc.links(
 endif
 
 kernels = [
+  'factors',
   'blas',
   'rows',
   'runtime',
+  'triangular',
 ]
 
 foreach name : kernels
