@@ -1,0 +1,39 @@
+"""What the checker hands to the compiler."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, TypeVar
+
+from dpmodel.language import syntax
+from dpmodel.language.data import Columns, read_columns
+from dpmodel.language.limits import Limits
+from dpmodel.language.source import Source
+
+HostFunctions = Mapping[str, Callable[..., Any]]
+
+_Kind = TypeVar("_Kind", bound=syntax.Node)
+
+
+@dataclass(frozen=True)
+class CheckedProgram:
+    """A tree in which every name is declared and every call has its count of arguments.
+
+    A `Name` is the innermost local of that name, else a param or state variable, else a label,
+    else `pi`. A `Call` is the model's func of that name, else a built-in, else the host's.
+    A func sees its parameters, the params, and the state variables declared above it.
+    """
+
+    tree: syntax.Program
+    source: Source
+    limits: Limits
+    labels: tuple[str, ...]  # in the order of their first declaration
+    base_dir: Path | None = None
+
+    def declared(self, kind: type[_Kind]) -> list[_Kind]:
+        """Return the declarations of one kind, in order."""
+        return [node for node in self.tree.declarations if isinstance(node, kind)]
+
+    def read_csv(self, path: str) -> Columns:
+        """Read a file in the model's folder. The caller gives a `ModelError` its position."""
+        return read_columns(self.base_dir, path, self.limits)

@@ -1,0 +1,100 @@
+"""A model's text, and the layout of messages that point into it."""
+
+import unicodedata
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+
+from dpmodel.errors import ModelError
+from dpmodel.language.syntax import Node, Span
+
+_WIDTH = 120  # of a longer line, only the part near the fault is shown
+_LEAD = 50
+
+
+@dataclass(frozen=True)
+class Source:
+    """A text whose lines end in a line feed, and the name that messages give it."""
+
+    text: str = field(repr=False)
+    filename: str = "<model>"
+
+    def error(
+        self, at: Node | Span, message: str, *, when: str | None = None, hint: str | None = None
+    ) -> ModelError:
+        """Make an error to raise. `when` gives the values that cause it, as in `stock = 7`."""
+        span = at.span if isinstance(at, Node) else at
+        return ModelError(self._layout("error", span, message, when, hint), span.line, span.column)
+
+    def warning(self, at: Node | Span, message: str, *, hint: str | None = None) -> str:
+        """Lay a warning out as an error is."""
+        return self._layout("warning", at.span if isinstance(at, Node) else at, message, None, hint)
+
+    def excerpt(self, at: Node | Span, width: int = 40) -> str:
+        """Return a node's text on one line, cut short to fit into a message."""
+        span = at.span if isinstance(at, Node) else at
+        text = " ".join(self.text[span.start : min(span.end, span.start + 8 * width)].split())
+        return text if len(text) <= width else text[: width - 3] + "..."
+
+    def span(self, start: int, end: int) -> Span:
+        """Return the span of `text[start:end]`."""
+        line = self.text.count("\n", 0, start) + 1
+        return Span(start, end, line, start - self.text.rfind("\n", 0, start))
+
+    def _layout(
+        self, severity: str, span: Span, message: str, when: str | None, hint: str | None
+    ) -> str:
+        before, marked, after = self._line_parts(span)
+        gutter = f"{span.line:>5}"
+        lines = [
+            f"{self.filename}:{span.line}:{span.column}: {severity}: {message}",
+            f"{gutter} | {before}{marked}{after}".rstrip(),
+            f"{' ' * len(gutter)} | {' ' * _cells(before)}{'^' * max(1, _cells(marked))}",
+        ]
+        if when:
+            lines.append(f"  when {when}")
+        if hint:
+            lines.append(f"  hint: {hint}")
+        return "\n".join(map(printable, lines))
+
+    def _line_parts(self, span: Span) -> tuple[str, str, str]:
+        """Split the span's first line into what is before, in and after the span."""
+        first = span.start - span.column + 1
+        last = self.text.find("\n", span.start)
+        last = len(self.text) if last < 0 else last
+        left = first if last - first <= _WIDTH else max(first, span.start - _LEAD)
+        right = min(last, left + _WIDTH)
+        end = min(span.end, right)
+        return (
+            printable(("..." if left > first else "") + self.text[left : span.start]),
+            printable(self.text[span.start : end]),
+            printable(self.text[end:right] + ("..." if right < last else "")),
+        )
+
+
+def printable(text: str) -> str:
+    """Replace control characters, so that a stranger's text cannot drive the terminal."""
+    if text.isprintable():
+        return text
+    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
+
+
+def _cells(text: str) -> int:
+    """Count the columns that a terminal gives to `text`."""
+    return sum(
+        0
+        if unicodedata.category(c) in ("Mn", "Me")
+        else 1 + (unicodedata.east_asian_width(c) in "WF")
+        for c in text
+    )
+
+
+def did_you_mean(name: str, known: Iterable[str]) -> str | None:
+    """Return a hint that offers the nearest of the known names, if one is near."""
+    from difflib import get_close_matches
+
+    def fold(text: str) -> str:
+        return unicodedata.normalize("NFKC", text[:60]).casefold()
+
+    folded = {fold(candidate): candidate for candidate in known if candidate != name}
+    nearest = get_close_matches(fold(name), folded, n=1)
+    return f"did you mean '{folded[nearest[0]]}'?" if nearest else None
