@@ -26,6 +26,9 @@ if cc.links(
 endif
 
 kernels = [
+  'classes',
+  'process',
+  'tarjan',
   'factors',
   'blas',
   'rows',
