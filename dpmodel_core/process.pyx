@@ -32,6 +32,8 @@ cdef class Process:
         check_indices(pair_rows, leaks.shape[0])
         check_pattern(row_starts, targets, n_states)
 
+        cdef const int32_t* all_targets = &targets[0] if targets.shape[0] else NULL
+        cdef const double* all_weights = &weights[0] if weights.shape[0] else NULL
         self.owners = pair_starts, rewards, pair_rows, row_starts, targets, weights, leaks
         self.arrays = Arrays(
             <int32_t>n_states,
@@ -41,8 +43,8 @@ cdef class Process:
             &rewards[0],
             &pair_rows[0],
             &row_starts[0],
-            &targets[0] if targets.shape[0] else NULL,
-            &weights[0] if weights.shape[0] else NULL,
+            all_targets,
+            all_weights,
             &leaks[0],
         )
         cdef double low, high

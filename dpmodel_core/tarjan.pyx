@@ -72,7 +72,8 @@ def class_labels(const int64_t[::1] starts not None, const int32_t[::1] targets 
     cdef int32_t[::1] rows = np.arange(n, dtype=np.int32)
     cdef int32_t[::1] labels = np.empty(n, np.int32), waiting = np.empty(n, np.int32)
     cdef unsigned char[::1] path = np.empty(n * sizeof(Visit), np.uint8)
-    cdef Graph graph = Graph(n, &rows[0], &starts[0], &targets[0] if targets.shape[0] else NULL)
+    cdef const int32_t* edges = &targets[0] if targets.shape[0] else NULL
+    cdef Graph graph = Graph(n, &rows[0], &starts[0], edges)
     with nogil:
         label_classes(&graph, &labels[0], <Visit*>&path[0], &waiting[0])
     return np.asarray(labels)
