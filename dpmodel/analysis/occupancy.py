@@ -1,0 +1,69 @@
+"""Where a policy spends its time, and what the model's reports come to there."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpmodel.errors import SolveError
+from dpmodel.mdp import MDP
+from dpmodel.names import Value
+from dpmodel.solver import ClosedClass, Evaluation, long_run
+from dpmodel.system import Floats, Offsets
+
+Start = int | Mapping[str, Value] | None  # a state's number or variables; else the initial state
+
+
+@dataclass(frozen=True, eq=False)
+class Occupancy:
+    """The mean weight of each state per period, in the long run or over a horizon.
+
+    Where there is no such mean, `shares` is None and `obstacle` says why.
+    """
+
+    shares: Floats | None
+    reports: dict[str, float]
+    classes: Sequence[ClosedClass] = ()
+    obstacle: str | None = None
+
+
+def start_state(mdp: MDP, start: Start) -> int:
+    if isinstance(start, Mapping):
+        return mdp._find_state(None, start)
+    return mdp._find_state(start, {})
+
+
+def occupancy(evaluation: Evaluation, start: int) -> Occupancy:
+    """Follow a policy from `start`."""
+    if (horizon := evaluation._objective.horizon) is not None:
+        return _over_horizon(evaluation, start, horizon)
+    try:
+        found = long_run(evaluation, start)
+    except SolveError as error:
+        return Occupancy(None, {}, obstacle=str(error))
+    means = _means(evaluation.mdp, evaluation._pairs, found.distribution)
+    return Occupancy(found.distribution, means, found.classes)
+
+
+def _over_horizon(evaluation: Evaluation, start: int, horizon: int) -> Occupancy:
+    mdp, system = evaluation.mdp, evaluation.mdp._system
+    arrivals = system.rows().T
+    now, shares = np.zeros(mdp.n_states), np.zeros(mdp.n_states)
+    now[start] = 1 / horizon
+    means: dict[str, float] = {}
+    with np.errstate(over="ignore", invalid="ignore"):
+        for pairs in np.broadcast_to(evaluation._schedule, (horizon, mdp.n_states)):
+            shares += now
+            for name, part in _means(mdp, pairs, now).items():
+                means[name] = means.get(name, 0.0) + part
+            now = arrivals @ np.bincount(system.pair_rows[pairs], now, arrivals.shape[1])
+    if not np.isfinite(shares).all():
+        return Occupancy(None, {}, obstacle="the population grows beyond a double's range")
+    return Occupancy(shares, means)
+
+
+def _means(mdp: MDP, pairs: Offsets, weights: Floats) -> dict[str, float]:
+    means = {name: float(weights @ values) for name, values in mdp._notes.state_reports.items()}
+    for name, values in mdp._notes.pair_reports.items():
+        means[name] = means.get(name, 0.0) + float(weights @ values[pairs])
+    return means

@@ -1,0 +1,172 @@
+"""Cover the states with rules, greedily: each rule takes as much of the weight left as it can."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import chain
+
+import numpy as np
+
+from dpmodel.analysis.choices import Choices
+from dpmodel.analysis.grid import Grid, Mask, holds_labels
+from dpmodel.analysis.page import exact_text
+from dpmodel.analysis.rules.boxes import Box, members, trimmed, widest_boxes
+from dpmodel.analysis.rules.formulas import RUN, Formula, Formulas
+from dpmodel.mdp import MDP
+from dpmodel.names import Value
+from dpmodel.system import Floats, Offsets
+
+_ALL_STATES = 0.25  # the weight of all states together, beside 1 for the long run
+_START = 0.05  # the weight of the initial state
+_SEED_WORK = 100_000  # states times seeds, for each rule
+_MOST_SEEDS = 6
+_FITTED_WORTH = 0.5  # a fitted rule must cover twice what an exact one does
+_FEW_RULES = 12  # so many exact rules are better than any fitted ones
+
+
+@dataclass(frozen=True)
+class Rule:
+    """In every state within `ranges` and `labels`, the policy takes `action`.
+
+    `errors` holds the most by which an argument is off, and is empty if the rule is exact. Rules
+    may overlap, and then agree; `n_states` and `share`, the long-run share of time, count each
+    state under one rule only.
+    """
+
+    ranges: dict[str, tuple[Value, Value]]
+    labels: dict[str, tuple[str, ...]]
+    action: str
+    errors: dict[str, float]
+    n_states: int
+    share: float | None
+
+    def __str__(self) -> str:
+        return f"{self._condition()}: {self.action}"
+
+    def __repr__(self) -> str:
+        return f"<Rule {self}>"
+
+    def _condition(self) -> str:
+        bounds = [f"{name} = {self._bounds(name)}" for name in (*self.ranges, *self.labels)]
+        return ", ".join(bounds) or "always"
+
+    def _bounds(self, name: str) -> str:
+        if name in self.ranges:
+            return "..".join(map(exact_text, dict.fromkeys(self.ranges[name])))
+        return " or ".join(self.labels.get(name, ["any"]))
+
+
+@dataclass(frozen=True, eq=False)
+class _Patch:
+    """A box in which a formula holds, and those of its states that no earlier patch has."""
+
+    kind: int
+    formula: Formula
+    box: Box
+    fresh: Mask
+    worth: float
+
+
+def find_rules(
+    mdp: MDP, pairs: Offsets, shares: Floats | None, start: int, limit: int
+) -> list[Rule]:
+    """Describe a policy in at most `limit` rules, which favour `start` and the long-run `shares`.
+
+    The rules are exact, unless an argument that takes many values needs far fewer fitted ones.
+    """
+    weights = np.full(mdp.n_states, _ALL_STATES / mdp.n_states)
+    weights[start] += _START
+    if shares is not None and shares.any():
+        weights += shares / shares.sum()
+    search = _Search(Grid(mdp._notes.states), Choices(mdp, pairs))
+    patches, left = search.cover(weights, limit, fit=False)
+    if (left or len(patches) > _FEW_RULES) and search.may_fit(patches):
+        fitted, fitted_left = search.cover(weights, limit, fit=True)
+        if fitted_left < left / 2 or (not fitted_left and len(fitted) < len(patches) / 3):
+            patches = fitted
+    rules = [search.rule(patch, shares) for patch in patches]
+    return [rules[i] for i in _reading_order(patches, rules)]
+
+
+def _reading_order(patches: list[_Patch], rules: list[Rule]) -> list[int]:
+    """Follow a single variable; with several, keep like actions together, the weightiest first."""
+    if all(len(patch.box) == 1 for patch in patches):
+        return sorted(range(len(rules)), key=lambda i: patches[i].box[0].argmax())
+    by_share = sorted(range(len(rules)), key=lambda i: -(rules[i].share or 0))
+    kinds, actions = [patches[i].kind for i in by_share], [rules[i].action for i in by_share]
+    return sorted(
+        by_share, key=lambda i: (kinds.index(patches[i].kind), actions.index(rules[i].action))
+    )
+
+
+class _Search:
+    """The search for the rules of one policy."""
+
+    def __init__(self, grid: Grid, choices: Choices) -> None:
+        self._grid, self._choices = grid, choices
+        self._by_kind: dict[int, Formulas] = {}
+
+    def cover(self, weights: Floats, limit: int, fit: bool) -> tuple[list[_Patch], float]:
+        """Return the patches, and the weight that they leave out."""
+        left = weights.copy()
+        patches: list[_Patch] = []
+        while len(patches) < limit and left.any():
+            patches.append(self._best_patch(left, fit))
+            left[patches[-1].fresh] = 0
+        return patches, float(left.sum())
+
+    def may_fit(self, patches: list[_Patch]) -> bool:
+        return any(self._formulas(patch.kind).may_fit for patch in patches)
+
+    def rule(self, patch: _Patch, shares: Floats | None) -> Rule:
+        grid = self._grid
+        box = trimmed(grid, patch.box, patch.fresh)
+        action, errors = self._formulas(patch.kind).describe(patch.formula, members(grid, box))
+        ranges, labels = {}, {}
+        for name, values, allowed in zip(grid.names, grid.values, box, strict=True):
+            if allowed.all():
+                continue
+            if holds_labels(values):
+                labels[name] = tuple(values[allowed].tolist())
+            else:
+                ranges[name] = (values[allowed].item(0), values[allowed].item(-1))
+        share = None if shares is None else float(shares[patch.fresh].sum())
+        return Rule(ranges, labels, action, errors, int(np.count_nonzero(patch.fresh)), share)
+
+    def _formulas(self, kind: int) -> Formulas:
+        if kind not in self._by_kind:
+            self._by_kind[kind] = Formulas(self._grid, self._choices.usage(kind))
+        return self._by_kind[kind]
+
+    def _best_patch(self, left: Floats, fit: bool) -> _Patch:
+        best: _Patch | None = None
+        seen = np.zeros(len(left), dtype=bool)
+        for seed in _seeds(left):
+            for patch in () if seen[seed] else self._patches(seed, left, fit):
+                seen |= patch.fresh
+                if best is None or patch.worth > best.worth:
+                    best = patch
+        assert best is not None  # the seed's own action always makes a patch
+        return best
+
+    def _patches(self, seed: int, left: Floats, fit: bool) -> Iterator[_Patch]:
+        kind = int(self._choices.kinds[seed])
+        formulas = self._formulas(kind)
+        place = int(np.searchsorted(formulas.states, seed))
+        for formula in chain(formulas.exact(place), formulas.fitted(place) if fit else ()):
+            holds = formulas.holds(formula)
+            if not holds[seed]:
+                continue
+            factor = _FITTED_WORTH if any(line.fitted for line in formula.values()) else 1
+            sloped = {axis for line in formula.values() for axis in line.slopes}
+            for box in widest_boxes(self._grid, seed, ~holds):
+                fresh = members(self._grid, box) & (left > 0)
+                if all(np.ptp(self._grid.ranks[axis][fresh]) >= RUN - 2 for axis in sloped):
+                    yield _Patch(kind, formula, box, fresh, factor * float(left[fresh].sum()))
+
+
+def _seeds(left: Floats) -> list[int]:
+    """Pick states to grow rules from: the heaviest, then some spread evenly by weight."""
+    count = min(max(1, _SEED_WORK // len(left)), _MOST_SEEDS)
+    running = np.cumsum(left)
+    spread = np.searchsorted(running, (np.arange(count) + 0.5) / count * running[-1])
+    return list(dict.fromkeys([int(left.argmax()), *spread.tolist()]))

@@ -1,0 +1,222 @@
+"""An action's arguments as straight lines in the state's variables: `catch = stock - 412`."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from dpmodel.analysis.choices import NUMBER, Usage
+from dpmodel.analysis.grid import Grid, Mask, holds_labels
+from dpmodel.analysis.page import exact_text
+from dpmodel.names import Column, Value
+from dpmodel.system import Floats, Offsets
+
+RUN = 4  # fewer points in line than this are a coincidence
+_EXACT = 1e-10  # of an argument's largest value: an error that is only rounding
+_CLOSE = 0.01  # of an argument's range: the error that a fitted line may make
+_MANY_VALUES = 20  # an argument that takes fewer is never approximated
+_FIT_POINTS = 2000
+_FIT_SHARES = (1, 1 / 3, 1 / 9, 1 / 27)  # of the action's states, the nearest to the seed
+
+
+@dataclass(frozen=True)
+class Line:
+    """`constant` plus a slope times the variable of each axis in `slopes`."""
+
+    constant: Value
+    slopes: dict[int, float] = field(default_factory=dict)
+    fitted: bool = False  # it comes close, and need not be exact
+
+    def text(self, grid: Grid) -> str:
+        if not self.slopes:
+            return exact_text(self.constant)
+        terms = [(slope, grid.names[axis]) for axis, slope in self.slopes.items()]
+        if self.constant:
+            terms.append((float(self.constant), ""))
+        written = ""
+        for factor, name in sorted(terms, key=lambda term: term[0] < 0):
+            size = exact_text(abs(factor))
+            term = size if not name else name if size == "1" else f"{size} * {name}"
+            written += f" {'-' if factor < 0 else '+'} {term}"
+        return written[3:] if written[1] == "+" else "-" + written[3:]
+
+
+Formula = dict[str, Line]  # a line for each argument
+
+
+class Argument:
+    """One argument of an action, in the states where that action is taken."""
+
+    def __init__(self, grid: Grid, states: Offsets, values: Column) -> None:
+        self._grid, self._states, self.values = grid, states, values
+        self.levels = values[:0] if holds_labels(values) else np.unique(values).astype(float)
+        self.takes_many_values = len(self.levels) >= _MANY_VALUES
+
+    def errors(self, line: Line) -> Floats:
+        """Return how far the argument lies from a line."""
+        errors: Floats = self.values - float(line.constant)
+        for axis, slope in line.slopes.items():
+            errors -= slope * self._grid.coordinates(axis, self._states)
+        return np.abs(errors)
+
+    def follows(self, line: Line) -> Mask:
+        """Mark the states in which a line gives the argument."""
+        if line.fitted:
+            return (self.errors(line) <= self._allowance) & self._interior
+        if line.slopes:
+            return self.errors(line) <= self._rounding
+        return np.asarray(self.values == line.constant)
+
+    def exact_slope(self, axis: int, row: Offsets, seed: int) -> float:
+        """Return the slope of a straight run through `seed` in a row along `axis`, or else 0."""
+        xs = self._grid.coordinates(axis, self._states[row]).astype(float)
+        ys, place = self.values[row].astype(float), int((row == seed).argmax())
+        for first in range(max(0, place - RUN + 1), min(place, len(row) - RUN) + 1):
+            x, y = xs[first : first + RUN] - xs[first], ys[first : first + RUN] - ys[first]
+            if x[-1] and y[-1] and np.abs(y - x * (y[-1] / x[-1])).max() <= self._rounding:
+                return float(f"{y[-1] / x[-1]:.12g}")
+        return 0.0
+
+    def line_through(self, seed: int, slopes: dict[int, float]) -> Line:
+        """Return the line with these slopes that is exact at `seed`."""
+        value, state = self.values.item(seed), self._states[[seed]]
+        slopes = {axis: slope for axis, slope in slopes.items() if slope}
+        if not slopes:
+            return Line(value)
+        rise = sum(s * self._grid.coordinates(axis, state).item() for axis, s in slopes.items())
+        return Line(_round_to(value - rise, self._rounding / 10), slopes)
+
+    def can_be_fitted(self, seed: int) -> bool:
+        return self.takes_many_values and bool(self._interior[seed])
+
+    def fitted_line(self, places: Offsets) -> Line:
+        """Fit a line by least squares, and drop the digits that do not matter."""
+        places = places[self._interior[places]]
+        places = places[:: len(places) // _FIT_POINTS + 1]
+        axes, grain = self._grid.numeric_axes, self._allowance / 50
+        xs = np.array([self._grid.coordinates(axis, self._states[places]) for axis in axes], float)
+        ys, spans = self.values[places], np.ptp(xs, axis=1)
+        best = np.linalg.lstsq(xs.T - xs.mean(axis=1), ys - ys.mean(), rcond=None)[0]
+        slopes = [
+            _round_to(slope, grain / span) if abs(slope) * span > self._allowance / 2 else 0.0
+            for slope, span in zip(best, spans, strict=True)
+        ]
+        rest = ys - np.array(slopes) @ xs
+        constant = _round_to((rest.min() + rest.max()) / 2, grain * 5)
+        return Line(constant, {a: s for a, s in zip(axes, slopes, strict=True) if s}, fitted=True)
+
+    @cached_property
+    def _rounding(self) -> float:
+        slack = _EXACT * float(np.abs(self.levels).max())
+        return min(slack, 0.25) if self.values.dtype.kind == "i" else slack
+
+    @cached_property
+    def _allowance(self) -> float:
+        return float(max(_CLOSE * np.ptp(self.levels), np.diff(self.levels).min()))
+
+    @cached_property
+    def _interior(self) -> Mask:
+        """Bar the plateaus at either extreme: where "none" or "all" ends must be told exactly."""
+        interior = np.ones(len(self.values), dtype=bool)
+        for extreme in (self.values.min(), self.values.max()):
+            if np.count_nonzero(plateau := self.values == extreme) >= RUN:
+                interior &= ~plateau
+        return interior
+
+
+class Formulas:
+    """The ways to write one named action. A `seed` is a place among that action's states."""
+
+    def __init__(self, grid: Grid, usage: Usage) -> None:
+        self._grid, self._name, self.states = grid, usage.name, usage.states
+        self._arguments = {
+            name: Argument(grid, usage.states, values) for name, values in usage.arguments.items()
+        }
+        self.may_fit = any(argument.takes_many_values for argument in self._arguments.values())
+
+    def holds(self, formula: Formula) -> Mask:
+        """Mark, among all states, those in which the policy follows a formula."""
+        follows = np.ones(len(self.states), dtype=bool)
+        for name, line in formula.items():
+            follows &= self._arguments[name].follows(line)
+        holds = np.zeros(self._grid.n_states, dtype=bool)
+        holds[self.states] = follows
+        return holds
+
+    def exact(self, seed: int) -> Iterator[Formula]:
+        """Yield the formulas that the states next to `seed` suggest, the simplest first."""
+        yield self._through(seed, {})
+        varied = {name: a for name, a in self._arguments.items() if len(a.levels) >= RUN}
+        slopes = {}
+        for axis, row in self._rows(seed) if varied else ():
+            found = {name: a.exact_slope(axis, row, seed) for name, a in varied.items()}
+            if any(found.values()):
+                slopes[axis] = found
+                yield self._through(seed, {axis: found})
+        if len(slopes) > 1:
+            yield self._through(seed, slopes)
+
+    def fitted(self, seed: int) -> Iterator[Formula]:
+        """Yield formulas that come close over ever smaller neighbourhoods of `seed`."""
+        varied = {name: a for name, a in self._arguments.items() if a.can_be_fitted(seed)}
+        if not varied or not self._grid.numeric_axes:
+            return
+        distances = self._distances(seed)
+        for radius in np.quantile(distances, _FIT_SHARES):
+            near = np.flatnonzero(distances <= radius)
+            yield self._through(seed, {}) | {n: a.fitted_line(near) for n, a in varied.items()}
+
+    def describe(self, formula: Formula, inside: Mask) -> tuple[str, dict[str, float]]:
+        """Write the action, and give the most by which each inexact argument errs in `inside`."""
+        parts, errors = [], {}
+        for name, line in formula.items():
+            text, argument = line.text(self._grid), self._arguments[name]
+            error = argument.errors(line)[inside[self.states]].max() if line.fitted else 0
+            if 0 < error < 0.499 and argument.values.dtype.kind == "i":
+                text = f"round({text})"
+            elif error:
+                errors[name] = _round_up(error)
+                text += f" +/- {exact_text(errors[name])}"
+            parts.append(text if name == NUMBER else f"{name} = {text}")
+        if NUMBER in formula:
+            return f"{self._name} {parts[0]}", errors
+        return (f"{self._name}({', '.join(parts)})" if parts else self._name), errors
+
+    def _through(self, seed: int, slopes: dict[int, dict[str, float]]) -> Formula:
+        return {
+            name: argument.line_through(seed, {a: s.get(name, 0.0) for a, s in slopes.items()})
+            for name, argument in self._arguments.items()
+        }
+
+    def _offsets(self, seed: int) -> list[Offsets]:
+        return [ranks[self.states] - ranks[self.states[seed]] for ranks in self._grid.ranks]
+
+    def _rows(self, seed: int) -> Iterator[tuple[int, Offsets]]:
+        """Yield each numeric axis, with the places next to `seed` along it, in order."""
+        offsets = self._offsets(seed)
+        steps = sum(np.abs(offset) for offset in offsets)
+        near = np.flatnonzero(np.asarray(steps) < RUN)
+        for axis in self._grid.numeric_axes:
+            row = near[np.abs(offsets[axis][near]) == np.asarray(steps)[near]]
+            yield axis, row[np.argsort(offsets[axis][row])]
+
+    def _distances(self, seed: int) -> Floats:
+        """Measure from `seed` in shares of each axis. Another label is as far as can be."""
+        distances = np.zeros(len(self.states))
+        for values, offset in zip(self._grid.values, self._offsets(seed), strict=True):
+            along = offset != 0 if holds_labels(values) else np.abs(offset) / len(values)
+            np.maximum(distances, along, out=distances)
+        return distances
+
+
+def _round_to(value: float, grain: float) -> float:
+    """Round to the largest power of ten that is at most `grain`."""
+    return round(float(value), -math.floor(math.log10(grain))) + 0.0
+
+
+def _round_up(error: float) -> float:
+    """Round a bound up to two digits."""
+    unit = 10.0 ** (math.floor(math.log10(error)) - 1)
+    return float(f"{math.ceil(error / unit) * unit:.2g}")

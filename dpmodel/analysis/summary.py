@@ -1,0 +1,74 @@
+"""What a policy comes to: its worth, its rules, where it ends and what it reports."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from dpmodel.analysis.occupancy import Start, occupancy, start_state
+from dpmodel.analysis.page import count_text, number_text, plain_text
+from dpmodel.analysis.rules import Rule, find_rules
+from dpmodel.analysis.summary_page import room_for_rules, summary_page
+from dpmodel.errors import ModelError
+from dpmodel.solver import ClosedClass, Evaluation
+from dpmodel.system import Floats
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Summary:
+    """A policy as seen from the state `start`. Printing it gives what `dpmodel solve` prints.
+
+    `distribution` is the long-run share of time in each state, and `reports` holds the long-run
+    means; for a horizon both are over its periods, and `rules` are those of the first. `classes`
+    are the closed classes, likeliest first, each with its `states`, `chance` and `gain`. Where
+    there is no long run, as at a degree above 1, `distribution` is None and `note` says why.
+    """
+
+    evaluation: Evaluation
+    start: int
+    rules: tuple[Rule, ...]
+    classes: Sequence[ClosedClass]
+    distribution: Floats | None
+    reports: dict[str, float]
+    note: str | None
+
+    @property
+    def n_left_out(self) -> int:
+        """The number of states that no rule covers."""
+        return self.evaluation.mdp.n_states - sum(rule.n_states for rule in self.rules)
+
+    def __str__(self) -> str:
+        return plain_text(summary_page(self))
+
+    def __repr__(self) -> str:
+        name = "gain" if self.evaluation.value is None else "value"
+        worth = number_text(getattr(self.evaluation, name)[self.start])
+        classes = count_text(len(self.classes), "closed class", "closed classes")
+        return f"<Summary: {name} {worth}, {count_text(len(self.rules), 'rule')}, {classes}>"
+
+
+def summarize(
+    solution: Evaluation, *, start: Start = None, max_rules: int | None = None
+) -> Summary:
+    """Sum up a solution, or any evaluated policy, from the initial state or from `start`.
+
+    `start` is a state's number, or a dict of its variables. Without `max_rules`, there are no
+    more rules than let the printed summary fit in 50 lines.
+    """
+    if not isinstance(solution, Evaluation):
+        raise ModelError(f"summarize takes what solve or evaluate returns, not {solution!r:.60}")
+    if max_rules is not None and not (isinstance(max_rules, int) and max_rules >= 1):
+        raise ModelError(f"max_rules must be a whole number, at least 1, not {max_rules!r}")
+    state = start_state(solution.mdp, start)
+    found = occupancy(solution, state)
+    bare = Summary(solution, state, (), found.classes, found.shares, found.reports, found.obstacle)
+    # A horizon's shares of time belong to all its periods, and its rules to the first alone.
+    shares = found.shares if solution._objective.horizon is None else None
+    limit = max_rules or room_for_rules(bare)
+    rules = find_rules(solution.mdp, solution._pairs, shares, state, limit)
+    return replace(bare, rules=tuple(rules))
+
+
+def report_means(evaluation: Evaluation, start: int) -> dict[str, float]:
+    """Return each report's mean per period from `start`; nothing where there is no such mean."""
+    notes = evaluation.mdp._notes
+    wanted = notes.state_reports or notes.pair_reports
+    return occupancy(evaluation, start).reports if wanted else {}

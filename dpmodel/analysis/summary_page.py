@@ -1,0 +1,199 @@
+"""A summary in words and tables, on one screen."""
+
+import math
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from dpmodel.analysis import wording
+from dpmodel.analysis.grid import holds_labels
+from dpmodel.analysis.page import (
+    Line,
+    Page,
+    Table,
+    count_text,
+    exact_text,
+    lay_out,
+    note,
+    number_text,
+    section,
+    share_text,
+)
+from dpmodel.analysis.rules import Rule
+from dpmodel.mdp import MDP
+from dpmodel.names import Column
+from dpmodel.solver import Evaluation, Solution
+from dpmodel.system import ROUNDING, Offsets
+
+if TYPE_CHECKING:
+    from dpmodel.analysis.summary import Summary
+
+_SCREEN = 50  # lines
+_RULE_NOTES = 2  # the lines that may follow the rules, beyond that on the states left out
+_MOST_CLASSES = 4
+_MOST_REPORT_ROWS = 5
+_MOST_COLUMNS = 6  # with more variables than this, a rule's bounds go in one column
+_FEW_STATES = 8  # so many are listed one by one
+
+
+def summary_page(summary: "Summary") -> Page:
+    return [
+        *wording.heading(summary.evaluation),
+        *_worth(summary.evaluation, summary.start),
+        *_rules(summary),
+        *_each_state(summary.evaluation),
+        *_classes(summary),
+        *_reports(summary),
+    ]
+
+
+def room_for_rules(bare: "Summary") -> int:
+    """Count the rules that fit on the screen, given a summary that has none yet."""
+    return _SCREEN - _RULE_NOTES - sum(1 for _ in lay_out(summary_page(bare)))
+
+
+def _worth(evaluation: Evaluation, start: int) -> Page:
+    first, *others = wording.worth_names(evaluation)
+    lines = [f"{wording.reward_label(evaluation)}: {wording.worth_text(evaluation, first, start)}"]
+    if others:
+        meaning = "total reward beyond the gain" if evaluation.degree <= 1 else "order 0"
+        lines.append(f"Bias ({meaning}): {wording.worth_text(evaluation, 'bias', start)}")
+        lines[:0] = _growth(evaluation, start)
+    origin = "From the initial state, " if start == evaluation.mdp.initial else "From "
+    page = section(
+        origin + wording.state_text(evaluation.mdp, start),
+        *(Line(f"  {text}", "plain" if i else "result") for i, text in enumerate(lines)),
+    )
+    if isinstance(evaluation, Solution) and evaluation.exact is not None:
+        page.append(note(evaluation.exact.statement))
+    return page
+
+
+def _growth(evaluation: Evaluation, start: int) -> list[str]:
+    """Give the leading term if it lies below the gain: order -d grows like t^(d-1) a period."""
+    for order in range(-evaluation.degree, -1):
+        if leading := evaluation.coefficient(order)[start]:
+            power = "t" if order == -2 else f"t^{-order - 1}"
+            value = number_text(leading, wording.HEADLINE_DIGITS)
+            return [f"The reward in period t grows like {power}; order {order}: {value}"]
+    return []
+
+
+def _rules(summary: "Summary") -> Page:
+    evaluation = summary.evaluation
+    horizon = evaluation._objective.horizon
+    name = "Policy" if horizon is None else f"Policy with {count_text(horizon, 'period')} to go"
+    page = section(name, _rule_table(evaluation.mdp, summary.rules))
+    if summary.n_left_out:
+        page.append(note(_left_out(summary)))
+    if any(rule.errors for rule in summary.rules):
+        page.append(note("+/- is the most by which a rule is off; --format csv has exact values."))
+    if horizon is not None and horizon > 1:
+        page.append(note(_later_periods(evaluation)))
+    return page
+
+
+def _rule_table(mdp: MDP, rules: tuple[Rule, ...]) -> Table:
+    names = [variable.name for variable in mdp._notes.states.variables]
+    if len(names) > _MOST_COLUMNS:
+        names, rows = ["when"], [[rule._condition()] for rule in rules]
+    else:
+        rows = [[rule._bounds(name) for name in names] for rule in rules]
+    timed = any(rule.share for rule in rules) and not _branches(mdp)
+    for row, rule in zip(rows, rules, strict=True):
+        row += [rule.action, f"{rule.n_states:,}", *[share_text(rule.share or 0)] * timed]
+    headings = [*names, "action", "states", *["time"] * timed]
+    return Table(headings, rows, "<" * (len(names) + 1) + ">" * (1 + timed))
+
+
+def _left_out(summary: "Summary") -> str:
+    text = f"Left out: {count_text(summary.n_left_out, 'state')}"
+    shares = [rule.share for rule in summary.rules if rule.share]
+    if shares and summary.distribution is not None:
+        rest = 1 - math.fsum(shares) / summary.distribution.sum()
+        text += f", with {share_text(rest) if rest > 1e-12 else 'next to none'} of the time"
+    return text + ". See --max-rules, or --format csv."
+
+
+def _later_periods(evaluation: Evaluation) -> str:
+    schedule = np.atleast_2d(evaluation._schedule)
+    for period, pairs in enumerate(schedule):
+        if not np.array_equal(pairs, schedule[0]):
+            left = count_text(len(schedule) - period, "period")
+            return f"The policy first changes with {left} to go: solve that horizon to see how."
+    return "The policy is the same in every period."
+
+
+def _each_state(evaluation: Evaluation) -> Page:
+    mdp, names = evaluation.mdp, wording.worth_names(evaluation)
+    if not 1 < mdp.n_states <= _FEW_STATES:
+        return []
+    rows = [
+        [wording.state_text(mdp, state), *(wording.worth_text(evaluation, n, state) for n in names)]
+        for state in range(mdp.n_states)
+    ]
+    return section("From each state", Table(["state", *names], rows, "<" + ">" * len(names)))
+
+
+def _classes(summary: "Summary") -> Page:
+    mdp, classes = summary.evaluation.mdp, summary.classes
+    if summary.distribution is None:
+        return section("Long run", note(f"No closed classes or means: {summary.note}"))
+    if summary.evaluation._objective.horizon is not None:
+        return []
+    name = "Closed classes (once entered, never left)"
+    if not len(classes):
+        return section(name, Line("  None: every path stops in the end."))
+    shown = [classes[i] for i in range(min(len(classes), _MOST_CLASSES))]
+    measure, write = ("weight", number_text) if _branches(mdp) else ("chance", share_text)
+    rows = [[write(c.chance), number_text(c.gain), _region(mdp, c.states)] for c in shown]
+    page = section(name, Table([measure, "gain", "states"], rows, ">><"))
+    total, notes = float(summary.distribution.sum()), []
+    if more := len(classes) - len(shown):
+        rest = total - math.fsum(c.chance for c in shown) if classes[len(shown)].chance else 0
+        notes.append(f"And {more:,} more, with {measure} {write(max(rest, 0))} in all.")
+    if total < 1 - ROUNDING and not _branches(mdp):
+        notes.append(f"The path stops with chance {share_text(1 - total)}.")
+    return [*page, note(" ".join(notes))] if notes else page
+
+
+def _region(mdp: MDP, states: Offsets) -> str:
+    """Describe a set of states by its bounds."""
+    if len(states) == 1:
+        return f"{wording.state_text(mdp, int(states[0]))}, for ever"
+    if len(states) == mdp.n_states:
+        return f"all {len(states):,} states"
+    names = mdp._notes.states
+    bounds = [
+        f"{variable.name} = {text}"
+        for variable, column in zip(names.variables, names.columns(states).values(), strict=True)
+        if (text := _bounds(column, variable.values))
+    ]
+    return f"{len(states):,} states" + (f" within {', '.join(bounds)}" if bounds else "")
+
+
+def _bounds(taken: Column, domain: Column) -> str | None:
+    """Write the values that a variable takes; None if they span its domain."""
+    if holds_labels(domain):
+        labels = domain[np.isin(domain, taken)]
+        return None if len(labels) == len(domain) else " or ".join(labels)
+    ends = taken.min().item(), taken.max().item()
+    spans = ends == (domain.min(), domain.max())
+    return None if spans else "..".join(map(exact_text, dict.fromkeys(ends)))
+
+
+def _reports(summary: "Summary") -> Page:
+    if not summary.reports:
+        return []
+    cells = [[name, number_text(mean)] for name, mean in summary.reports.items()]
+    across = math.ceil(len(cells) / _MOST_REPORT_ROWS)
+    down = math.ceil(len(cells) / across)
+    cells += [["", ""]] * (across * down - len(cells))
+    rows = [[text for cell in cells[row::down] for text in cell] for row in range(down)]
+    span = "in the long run" if summary.evaluation._objective.horizon is None else "per period"
+    return section(f"Reports, {span}", Table(["report", "mean"] * across, rows, "<>" * across))
+
+
+def _branches(mdp: MDP) -> bool:
+    """Tell whether weights count a population, and so are no chances."""
+    return bool(mdp._system.leaks.min() < 0)
