@@ -1,5 +1,10 @@
 """Long-run decision problems: write a model, and get its Blackwell-optimal policy."""
 
+from dpmodel.analysis.estimates import Estimate
+from dpmodel.analysis.sampling import SamplePath
+from dpmodel.analysis.simulation import Simulation, simulate
+from dpmodel.analysis.simulator import Simulator, Step
+from dpmodel.analysis.sweeps.table import Sweep, SweepPoint
 from dpmodel.errors import ModelError, SolveError, SolveWarning
 from dpmodel.formats.models import load
 from dpmodel.mdp import MDP
@@ -9,9 +14,17 @@ from dpmodel.progress import Progress
 __all__ = [
     "MDP",
     "Action",
+    "Estimate",
     "ModelError",
     "Progress",
+    "SamplePath",
+    "Simulation",
+    "Simulator",
     "SolveError",
     "SolveWarning",
+    "Step",
+    "Sweep",
+    "SweepPoint",
     "load",
+    "simulate",
 ]

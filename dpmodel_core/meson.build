@@ -31,6 +31,7 @@ kernels = [
   'tarjan',
   'factors',
   'blas',
+  'paths',
   'rows',
   'runtime',
   'triangular',

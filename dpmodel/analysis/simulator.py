@@ -1,0 +1,165 @@
+"""One path of a model, driven a step at a time by a host."""
+
+from dataclasses import dataclass
+from numbers import Integral
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpmodel.analysis.chance import Start, check_count, find_start, refuse_branching
+from dpmodel.errors import ModelError
+from dpmodel.mdp import MDP
+from dpmodel.names import Action, Column, Value, Variable
+from dpmodel.system import Offsets
+
+Seed: TypeAlias = "int | np.random.Generator | None"  # quoted, as NumPy loads random on first use
+
+_ACTIONS_SHOWN = 6
+
+
+@dataclass(frozen=True)
+class Step:
+    """The outcome of one period.
+
+    `reward` and `reports` are the expected values for the state and the action, whichever next
+    state was drawn. `state` is that next state, or None if the path has `terminated`.
+    """
+
+    state: dict[str, Value] | None
+    reward: float
+    reports: dict[str, float]
+    terminated: bool
+
+
+class Simulator:
+    """A seeded path through a model, starting in its initial state.
+
+    The path ends only where the model says `stop`: the criterion plays no part. `seed` may be a
+    NumPy generator, to share the host's stream. Each step draws one number.
+    """
+
+    def __init__(self, mdp: MDP, *, seed: Seed = None) -> None:
+        if not isinstance(mdp, MDP):
+            raise TypeError(f"a Simulator needs a compiled MDP, not {type(mdp).__name__}")
+        refuse_branching(mdp)
+        self._mdp = mdp
+        self._random = _generator(seed)
+        self._index: int | None = mdp.initial
+        self._period = 0
+
+    @property
+    def index(self) -> int | None:
+        """The number of the current state, or None once the path has terminated."""
+        return self._index
+
+    @property
+    def state(self) -> dict[str, Value] | None:
+        """The value of each variable, or None once the path has terminated."""
+        return None if self._index is None else self._mdp.state(self._index)
+
+    @property
+    def actions(self) -> dict[int, Action]:
+        """The actions that are available now, by their numbers."""
+        return {} if self._index is None else self._mdp.actions(self._index)
+
+    @property
+    def period(self) -> int:
+        """The number of steps since the last reset."""
+        return self._period
+
+    def reset(self, start: Start = None, *, seed: Seed = None) -> dict[str, Value]:
+        """Begin a new path at a state's number or values, or the initial state, and return it.
+
+        Without a seed, the random stream goes on from where it was.
+        """
+        index = find_start(self._mdp, start)
+        if seed is not None:
+            self._random = _generator(seed)
+        self._index, self._period = index, 0
+        return self._mdp.state(index)
+
+    def step(self, action: int | np.integer | str | Action, /, **arguments: Value) -> Step:
+        """Take an action, given as its number, an `Action`, or its name and arguments."""
+        if self._index is None:
+            raise ModelError("the path has terminated: call reset() to begin another")
+        return self._take(self._index, self._find_pair(self._index, action, arguments))
+
+    def __repr__(self) -> str:
+        where = "terminated" if self._index is None else self._describe(self._index)
+        return f"<Simulator: period {self._period:,}, {where}>"
+
+    def _take(self, state: int, pair: int) -> Step:
+        notes = self._mdp._notes
+        reports = {name: float(values[state]) for name, values in notes.state_reports.items()}
+        for name, values in notes.pair_reports.items():
+            reports[name] = reports.get(name, 0.0) + float(values[pair])
+        self._index = self._draw(pair)
+        self._period += 1
+        return Step(self.state, float(self._mdp.rewards[pair]), reports, self._index is None)
+
+    def _draw(self, pair: int) -> int | None:
+        system = self._mdp._system
+        row = system.pair_rows[pair]
+        first, end = system.row_starts[row : row + 2]
+        uniform = self._random.random() - system.leaks[row]
+        if uniform < 0 or first == end:
+            return None
+        # The last target takes all the rest, so that rounding never stops a path.
+        ends = system.weights[first : end - 1].cumsum()
+        return int(system.targets[first + ends.searchsorted(uniform, side="right")])
+
+    def _find_pair(self, state: int, action: object, arguments: dict[str, Value]) -> int:
+        if isinstance(action, str):
+            action = Action(action, arguments)
+        elif arguments:
+            raise ModelError("arguments go with an action's name, as in step('sell', amount=3)")
+        pairs = np.arange(*self._mdp._system.pair_starts[state : state + 2])
+        if isinstance(action, Action):
+            found = self._named(pairs, action)
+        elif isinstance(action, Integral):
+            found = pairs[self._mdp._numbers(pairs) == action]
+        else:
+            raise ModelError(f"an action is a whole number, a name or an Action, not {action!r}")
+        if len(found) == 0:
+            shown = [str(self._mdp._action(pair)) for pair in pairs[:_ACTIONS_SHOWN]]
+            more = f" and {len(pairs) - len(shown):,} more" if len(pairs) > len(shown) else ""
+            raise ModelError(
+                f"{self._describe(state)} has no action {action}: it has {', '.join(shown)}{more}"
+            )
+        return int(found[0])
+
+    def _named(self, pairs: Offsets, action: Action) -> Offsets:
+        """Return those of a state's pairs that take this action."""
+        names = self._mdp._notes.actions
+        if names is None:
+            named: Offsets = pairs[self._mdp._numbers(pairs).astype(str) == action.name]
+            return named[:0] if action.arguments else named
+        kinds, rows = names.locate(pairs)
+        matches = np.zeros(len(pairs), dtype=bool)
+        for number, kind in enumerate(names.kinds):
+            if kind.name == action.name and kind.arguments.keys() == action.arguments.keys():
+                of_kind = kinds == number
+                matches |= of_kind
+                for name, column in kind.arguments.items():
+                    matches[of_kind] &= _equal(column[rows[of_kind]], action.arguments[name])
+        return pairs[matches]
+
+    def _describe(self, state: int) -> str:
+        return self._mdp._notes.states.describe(state)
+
+
+def _equal(column: Column, value: Value) -> NDArray[np.bool_]:
+    """Mark where a column holds `value`, with the slack that a state's values are given."""
+    domain = np.unique(column)
+    try:
+        marks: NDArray[np.bool_] = column == domain[Variable("", domain).position(value)]
+    except ModelError:
+        return np.zeros(len(column), dtype=bool)
+    return marks
+
+
+def _generator(seed: Seed) -> "np.random.Generator":
+    if seed is None or isinstance(seed, np.random.Generator):
+        return np.random.default_rng(seed)
+    return np.random.default_rng(check_count("the seed", seed, 0))

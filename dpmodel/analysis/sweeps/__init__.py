@@ -1,0 +1,1 @@
+"""Solve a model at every point of a grid of params."""

@@ -1,0 +1,121 @@
+"""The results of a sweep, and their forms as a table."""
+
+import json
+import math
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass, field
+from typing import TYPE_CHECKING, Any
+
+from dpmodel.errors import import_extra
+from dpmodel.formats.cells import csv_field
+
+if TYPE_CHECKING:
+    import pandas
+
+_MEASURES = ("gain", "bias", "value")
+_DETAILS = ("n_states", "policy_changed", "changed_states", "error", "warnings")
+
+
+@dataclass(frozen=True)
+class SweepPoint:
+    """One solved point, seen from the initial state; or the `error` that stopped it.
+
+    `value` is set under the discounted, total and horizon criteria; `gain` and `bias` under the
+    others. `reports` holds long-run means. `changed_states` counts the states that this point
+    shares with the last solved one, and in which the two act differently; it and
+    `policy_changed` are None where there is nothing to compare.
+    """
+
+    params: dict[str, Any]
+    gain: float | None = None
+    bias: float | None = None
+    value: float | None = None
+    reports: dict[str, float] = field(default_factory=dict)
+    criterion: str | None = None
+    n_states: int | None = None
+    policy_changed: bool | None = None
+    changed_states: int | None = None
+    error: str | None = None
+    warnings: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True, repr=False)
+class Sweep:
+    """A point for each combination of the values in `vary`, the last name changing fastest.
+
+    `resumed` counts the points that an interrupted run had already finished.
+    """
+
+    title: str | None
+    vary: dict[str, tuple[Any, ...]]
+    points: tuple[SweepPoint, ...]
+    resumed: int = 0
+
+    @property
+    def criterion(self) -> str | None:
+        """The criterion of the solved points; None if there is none, or a param changes it."""
+        criteria = {point.criterion for point in self.points} - {None}
+        return criteria.pop() if len(criteria) == 1 else None
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return a pandas table with a row for each point."""
+        frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(self._columns())
+        return frame.astype(
+            {"n_states": "Int64", "policy_changed": "boolean", "changed_states": "Int64"}
+        )
+
+    def __repr__(self) -> str:
+        title = f" {self.title!r}" if self.title else ""
+        failed = sum(point.error is not None for point in self.points)
+        size = f"{len(self.points):,} point{'s' * (len(self.points) != 1)}"
+        failures = f", {failed:,} failed" if failed else ""
+        return f"<Sweep{title} over {', '.join(self.vary)}: {size}{failures}>"
+
+    def _columns(self) -> dict[str, list[Any]]:
+        """Return the cells under each heading. Users' names that clash are told apart."""
+        points = self.points
+        measures = [m for m in _MEASURES if any(getattr(p, m) is not None for p in points)]
+        reports = dict.fromkeys(name for point in points for name in point.reports)
+        columns = {}
+        for name in self.vary:
+            heading = f"param.{name}" if name in (*measures, *_DETAILS) else name
+            columns[heading] = [point.params[name] for point in points]
+        for name in measures:
+            columns[name] = [getattr(point, name) for point in points]
+        for name in reports:
+            heading = f"report.{name}" if name in (*columns, *_DETAILS) else name
+            columns[heading] = [point.reports.get(name) for point in points]
+        for name in _DETAILS:
+            columns[name] = [getattr(point, name) for point in points]
+        columns["warnings"] = ["; ".join(point.warnings) or None for point in points]
+        return columns
+
+    def _csv(self) -> str:
+        columns = self._columns()
+        return "".join(map(_csv_line, [columns, *zip(*columns.values(), strict=True)]))
+
+    def _json(self) -> str:
+        points = [asdict(point) for point in self.points]
+        whole = {"title": self.title, "vary": self.vary, "points": points}
+        return json.dumps(_without_infinities(whole), ensure_ascii=False, allow_nan=False) + "\n"
+
+
+def _csv_line(cells: Iterable[object]) -> str:
+    return ",".join(map(_csv_cell, cells)) + "\n"
+
+
+def _csv_cell(cell: object) -> str:
+    if cell is None:
+        return ""
+    if isinstance(cell, bool):
+        return str(cell).lower()
+    return repr(cell) if isinstance(cell, int | float) else csv_field(str(cell))
+
+
+def _without_infinities(item: object) -> object:
+    """Write them as the strings "inf" and "-inf", since JSON has no such numbers."""
+    if isinstance(item, dict):
+        return {key: _without_infinities(part) for key, part in item.items()}
+    if isinstance(item, list | tuple):
+        return [_without_infinities(part) for part in item]
+    return str(item) if isinstance(item, float) and not math.isfinite(item) else item

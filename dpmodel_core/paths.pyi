@@ -1,0 +1,23 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class Walker:
+    def __init__(
+        self,
+        pair_rows: NDArray[np.int32],
+        starts: NDArray[np.int64],
+        targets: NDArray[np.int32],
+        weights: NDArray[np.float64],
+        leaks: NDArray[np.float64],
+        n_states: int,
+    ) -> None: ...
+    def walk(
+        self, policy: NDArray[np.int32], uniforms: NDArray[np.float64], current: NDArray[np.int32]
+    ) -> tuple[NDArray[np.int32], NDArray[np.int32]]: ...
+
+def add_along(
+    values: NDArray[np.float64],
+    visited: NDArray[np.int32],
+    factors: NDArray[np.float64],
+    sums: NDArray[np.float64],
+) -> None: ...

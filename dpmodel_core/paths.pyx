@@ -1,0 +1,129 @@
+"""Sample paths of a Markov chain, many in step, from uniform numbers that the caller draws."""
+
+import numpy as np
+
+from libc.stdint cimport int32_t, int64_t
+
+from dpmodel_core.runtime cimport check_indices, check_starts, poll
+
+cdef enum:
+    STOPPED = -1  # the state, and the pair, of a path that has ended
+    WORK_PER_STEP = 16
+
+
+cdef class Walker:
+    """Draws next states by inverting each row's distribution.
+
+    Pair `k` moves by CSR row `pair_rows[k]`. Row `i` divides [0, 1) in order: first `leaks[i]`,
+    which stops the path, then each weight. Entry `p` ends at `ends[p]`, except that a row's last
+    entry takes all the rest, so rounding never stops a path.
+    """
+
+    cdef const int32_t[::1] pair_rows
+    cdef const int64_t[::1] starts
+    cdef const int32_t[::1] targets
+    cdef const double[::1] leaks
+    cdef double[::1] ends
+    cdef int64_t n_states
+
+    def __cinit__(
+        self,
+        const int32_t[::1] pair_rows not None,
+        const int64_t[::1] starts not None,
+        const int32_t[::1] targets not None,
+        const double[::1] weights not None,
+        const double[::1] leaks not None,
+        int64_t n_states,
+    ):
+        check_starts(starts, targets.shape[0])
+        if weights.shape[0] != targets.shape[0] or leaks.shape[0] != starts.shape[0] - 1:
+            raise ValueError("there must be a weight for each target, and a leak for each row")
+        check_indices(targets, n_states)
+        check_indices(pair_rows, leaks.shape[0])
+        self.pair_rows, self.starts, self.targets, self.leaks = pair_rows, starts, targets, leaks
+        self.n_states = n_states
+        self.ends = np.empty(weights.shape[0])
+        cdef int64_t i, p, pending = 0
+        cdef double end
+        with nogil:
+            for i in range(leaks.shape[0]):
+                poll(&pending, 1 + starts[i + 1] - starts[i])
+                end = leaks[i]
+                for p in range(starts[i], starts[i + 1]):
+                    end += weights[p]
+                    self.ends[p] = end
+
+    cdef inline int32_t draw(self, int32_t pair, double uniform) noexcept nogil:
+        cdef int32_t row = self.pair_rows[pair]
+        cdef int64_t half, p = self.starts[row], length = self.starts[row + 1] - p
+        if length == 0 or uniform < self.leaks[row]:
+            return STOPPED
+        while length > 1:  # the entry is among p .. p + length - 1
+            half = length >> 1
+            p += half * (self.ends[p + half - 1] <= uniform)
+            length -= half
+        return self.targets[p]
+
+    def walk(
+        self,
+        const int32_t[:, ::1] policy not None,
+        const double[:, ::1] uniforms not None,
+        int32_t[::1] current not None,
+    ):
+        """Move path `j` on from state `current[j]`, in place, by each `uniforms[t, j]` in turn.
+
+        In period `t`, state `s` takes pair `policy[t, s]`; a policy of one row serves every period.
+        Return `(states, pairs)`, periods x paths: where each path was, and what it took there.
+        """
+        cdef int64_t periods = uniforms.shape[0], paths = uniforms.shape[1]
+        cdef bint stationary = policy.shape[0] == 1
+        if policy.shape[1] != self.n_states or not (stationary or policy.shape[0] == periods):
+            raise ValueError("the policy must have a pair for each state, in one or every period")
+        if current.shape[0] != paths:
+            raise ValueError("there must be a state for each path")
+        cdef int32_t[:, ::1] states = np.full((periods, paths), STOPPED, np.int32)
+        cdef int32_t[:, ::1] pairs = np.full((periods, paths), STOPPED, np.int32)
+        cdef int64_t t, j, pending = 0
+        cdef int32_t state, pair
+        with nogil:
+            for t in range(periods):
+                poll(&pending, WORK_PER_STEP * paths)
+                # Paths are independent, so the processor overlaps their waits for memory.
+                for j in range(paths):
+                    state = current[j]
+                    if state == STOPPED:
+                        continue
+                    check_index(state, self.n_states)
+                    pair = policy[0 if stationary else t, state]
+                    check_index(pair, self.pair_rows.shape[0])
+                    states[t, j], pairs[t, j] = state, pair
+                    current[j] = self.draw(pair, uniforms[t, j])
+        return np.asarray(states), np.asarray(pairs)
+
+
+def add_along(
+    const double[::1] values not None,
+    const int32_t[:, ::1] visited not None,
+    const double[::1] factors not None,
+    double[::1] sums not None,
+):
+    """Add `factors[t] * values[visited[t, j]]` to `sums[j]` for each `t`, until path `j` stops."""
+    if factors.shape[0] != visited.shape[0] or sums.shape[0] != visited.shape[1]:
+        raise ValueError("there must be a factor for each period, and a sum for each path")
+    cdef int64_t t, j, pending = 0
+    cdef int32_t index
+    with nogil:
+        for t in range(visited.shape[0]):
+            poll(&pending, visited.shape[1])
+            for j in range(visited.shape[1]):
+                index = visited[t, j]
+                if index != STOPPED:
+                    check_index(index, values.shape[0])
+                    sums[j] += factors[t] * values[index]
+
+
+cdef inline int check_index(int32_t index, int64_t bound) except -1 nogil:
+    if not 0 <= index < bound:
+        with gil:
+            raise ValueError(f"index {index} is outside 0..{bound - 1}")
+    return 0
