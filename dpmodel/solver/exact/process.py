@@ -1,0 +1,138 @@
+"""A decision process with rational numbers, and where those numbers came from."""
+
+from dataclasses import dataclass, replace
+from functools import cache
+from itertools import pairwise
+from typing import Self
+
+from flint import fmpq
+from scipy.sparse.csgraph import connected_components
+
+from dpmodel.errors import SolveError
+from dpmodel.mdp import MDP
+from dpmodel.solver.exact.conversions import intended_fraction
+from dpmodel.solver.exact.rows import ZERO, Row, Vector, fraction, pattern, rational, rational_row
+from dpmodel.system import RationalSystem
+
+
+@dataclass(frozen=True)
+class Process:
+    """State `s` has the pairs `choices[s]`; pair `k` earns `rewards[k]`, by row `pair_rows[k]`."""
+
+    choices: list[range]
+    rewards: Vector
+    pair_rows: list[int]
+    rows: list[Row]  # distinct
+    terminal: Vector
+    sign: int  # 1 to maximise, -1 to minimise
+    degree_bound: int  # no policy has a higher degree
+    overfull: int | None  # a pair whose weights sum to more than 1 within a class
+    rounded: tuple[str, ...]  # as in RationalSystem
+    mended: bool  # some weights that all but summed to 1 were made to
+
+    def row(self, pair: int) -> Row:
+        return self.rows[self.pair_rows[pair]]
+
+    def discounted(self, discount: fmpq) -> Self:
+        """Return the process that stops with chance 1 - discount: its bias is the value."""
+        rows = [{t: discount * w for t, w in row.items() if discount} for row in self.rows]
+        return replace(self, rows=rows, degree_bound=0)
+
+    def chain(self, pairs: list[int]) -> RationalSystem:
+        """Return one policy's rewards and rows, as fractions."""
+        rows = [{t: fraction(w) for t, w in self.row(k).items()} for k in pairs]
+        return RationalSystem([fraction(self.rewards[k]) for k in pairs], rows, None, self.rounded)
+
+
+def rational_process(mdp: MDP, minimize: bool) -> Process:
+    """Take a model's numbers as written, or else the short fractions that its doubles suggest."""
+    written = mdp._notes.rational() if mdp._notes.rational else _from_doubles(mdp)
+    choices = [range(*ends) for ends in pairwise(mdp._system.pair_starts.tolist())]
+    rows = list(map(rational_row, written.rows))
+    leaks = mdp._system.leaks[mdp._system.pair_rows].tolist()
+    mended = [_make_whole(row, row) for row, leak in zip(rows, leaks, strict=True) if leak == 0]
+    branching = _Branching(choices, rows, mdp._system.rounding)
+    pair_rows, distinct = _share(rows)
+    return Process(
+        choices,
+        list(map(rational, written.rewards)),
+        pair_rows,
+        distinct,
+        list(map(rational, written.terminal)) if written.terminal else [ZERO] * mdp.n_states,
+        -1 if minimize else 1,
+        branching.degree_bound,
+        branching.overfull,
+        written.rounded,
+        any(mended) or branching.mended,
+    )
+
+
+def refuse_overfull(mdp: MDP, process: Process) -> None:
+    """Refuse a system that is outside the theory of an infinite horizon."""
+    if process.overfull is not None:
+        raise SolveError(
+            f"{mdp._describe_pair(process.overfull)}: the weights of the moves that can lead back "
+            "to this state sum to more than 1, and no class may grow"
+        )
+
+
+class _Branching:
+    """What the rows that sum to more than 1 mean for the system; it mends them in place.
+
+    Take the components of the graph of all actions. Some policy makes all that a row reaches in
+    its state's component one class, so that part must not exceed 1. A chain of recurrent classes
+    then has at most one in each component, and leaves all but the last by a branching row.
+    """
+
+    def __init__(self, choices: list[range], rows: list[Row], rounding: float) -> None:
+        graph = pattern([{t for k in pairs for t in rows[k]} for pairs in choices])
+        labels = connected_components(graph, connection="strong")[1].tolist()
+        slack = rational(intended_fraction(rounding))
+        self.mended = False
+        self.overfull: int | None = None
+        components = set()
+        for label, pairs in zip(labels, choices, strict=True):
+            for k in (k for k in pairs if sum(rows[k].values(), ZERO) > 1):
+                components.add(label)
+                part = {t: w for t, w in rows[k].items() if labels[t] == label}
+                excess = sum(part.values(), ZERO) - 1
+                if abs(excess) <= slack:
+                    self.mended |= _make_whole(rows[k], part)
+                elif excess > 0 and self.overfull is None:
+                    self.overfull = k
+        self.degree_bound = 1 + len(components)
+
+
+def _make_whole(row: Row, part: Row) -> bool:
+    """Make a part of a row sum to 1, and tell whether it did not.
+
+    The largest weight takes the difference: small ones, which decide how fast a chain mixes or
+    leaks, stay as they are.
+    """
+    lack = 1 - sum(part.values(), ZERO)
+    if lack:
+        row[max(part, key=part.__getitem__)] += lack
+    return bool(lack)
+
+
+def _share(rows: list[Row]) -> tuple[list[int], list[Row]]:
+    """Return the number of each row among the distinct ones, and those."""
+    numbers: dict[frozenset[tuple[int, int, int]], int] = {}
+    keys = (frozenset((t, int(w.p), int(w.q)) for t, w in row.items()) for row in rows)
+    pair_rows = [numbers.setdefault(key, len(numbers)) for key in keys]
+    return pair_rows, list(dict(zip(pair_rows, rows, strict=True)).values())
+
+
+def _from_doubles(mdp: MDP) -> RationalSystem:
+    system, terminal = mdp._system, mdp._notes.terminal
+    intended = cache(intended_fraction)
+    targets, weights = system.targets.tolist(), list(map(intended, system.weights.tolist()))
+    rows = [
+        dict(zip(targets[first:end], weights[first:end], strict=True))
+        for first, end in pairwise(system.row_starts.tolist())
+    ]
+    return RationalSystem(
+        list(map(intended, system.rewards.tolist())),
+        [rows[i] for i in system.pair_rows.tolist()],
+        None if terminal is None else list(map(intended, terminal.tolist())),
+    )
