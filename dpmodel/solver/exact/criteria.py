@@ -11,10 +11,11 @@ from dpmodel.progress import ProgressCallback
 from dpmodel.solver.exact.conversions import intended_fraction
 from dpmodel.solver.exact.expansion import Expansion
 from dpmodel.solver.exact.horizon import optimal_plan
-from dpmodel.solver.exact.process import Process, rational_process, refuse_overfull
+from dpmodel.solver.exact.process import Process, rational_process
 from dpmodel.solver.exact.proof import Proof, Values
 from dpmodel.solver.exact.rows import fraction, rational
 from dpmodel.solver.exact.search import optimal_policy
+from dpmodel.solver.structure import with_substochastic_classes
 from dpmodel.system import Offsets
 
 _ORDERS = {"average": -1, "bias": 0, "total": 0, "blackwell": math.inf}
@@ -42,12 +43,12 @@ def optimize(
         plan, values = optimal_plan(discounted, periods, progress)
         value = tuple(map(fraction, values))
         return Proof(statement, value, np.array(plan), None, process.chain(plan[0]))
-    refuse_overfull(mdp, process)
+    _, degree_bound = with_substochastic_classes(mdp)
     if objective.criterion == "discounted":
-        pairs, expansion = optimal_policy(discounted, start.tolist(), 0, progress)
+        pairs, expansion = optimal_policy(discounted, start.tolist(), 0, 0, progress)
         return Proof(statement, expansion.fractions(0), np.array(pairs), None, process.chain(pairs))
     order = _ORDERS[objective.criterion] if objective.order is None else int(objective.order)
-    pairs, expansion = optimal_policy(process, start.tolist(), order, progress)
+    pairs, expansion = optimal_policy(process, start.tolist(), order, degree_bound, progress)
     total = _total(expansion) if objective.criterion == "total" else None
     return Proof(statement, total, np.array(pairs), order, process.chain(pairs), expansion)
 

@@ -14,7 +14,7 @@ from flint import fmpq
 from scipy.sparse.csgraph import connected_components
 
 from dpmodel.errors import SolveError
-from dpmodel.solver.exact.limits import check_digits
+from dpmodel.solver.exact.limits import check_digits, check_order
 from dpmodel.solver.exact.linear import LinearSystem
 from dpmodel.solver.exact.rows import (
     ZERO,
@@ -26,6 +26,7 @@ from dpmodel.solver.exact.rows import (
     pattern,
     rational,
     rational_row,
+    total,
 )
 from dpmodel.system import RationalSystem
 
@@ -46,6 +47,7 @@ class Expansion:
 
     def coefficient(self, order: int) -> Vector:
         """Return the coefficient of rho**order, which the caller must not change."""
+        check_order(order, len(self._zero))
         for group in self._classes:
             while group.known < order + group.ahead:
                 self._advance(group)
@@ -78,7 +80,7 @@ class _Class:
         inner = [{place[t]: w for t, w in rows[s].items() if t in place} for s in states]
         for i, row in enumerate(inner):
             row[i] = row.get(i, ZERO) - 1
-        sums = [sum(row.values(), ZERO) for row in inner]
+        sums = list(map(total, inner))
         if max(sums) > 0:
             raise SolveError(
                 f"the weights of state {states[sums.index(max(sums))]} sum to more than 1 within "

@@ -12,6 +12,7 @@ from dpmodel.system import System
 MAX_STATES = 2_000
 MAX_TRANSITIONS = 500_000  # summed over the pairs; a pair that only stops counts as one
 MAX_HORIZON_TRANSITIONS = 5_000_000  # summed over the periods too
+MAX_COEFFICIENTS = 5_000_000  # states times orders
 MAX_DIGITS = 100_000  # of a numerator or a denominator
 MAX_WORK = 2 * 10**9  # of one linear system or one horizon: operations times their digits
 
@@ -28,6 +29,12 @@ def check_counts(system: System, objective: Objective) -> None:
             f"{MAX_HORIZON_TRANSITIONS:,} transitions over all periods, and this model has "
             f"{transitions:,} in each of {objective.horizon:,}"
         )
+
+
+def check_order(order: int, n_states: int) -> None:
+    """Refuse an order that is too high: every lower one is computed and kept on the way."""
+    if order > (limit := MAX_COEFFICIENTS // max(n_states, 50)):
+        _refuse(f"{limit:,} orders in a model of this size, and this needs {order:,}")
 
 
 def check_digits(bits: int, operations: int = 1) -> None:

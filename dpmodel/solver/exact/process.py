@@ -8,10 +8,18 @@ from typing import Self
 from flint import fmpq
 from scipy.sparse.csgraph import connected_components
 
-from dpmodel.errors import SolveError
 from dpmodel.mdp import MDP
 from dpmodel.solver.exact.conversions import intended_fraction
-from dpmodel.solver.exact.rows import ZERO, Row, Vector, fraction, pattern, rational, rational_row
+from dpmodel.solver.exact.rows import (
+    ZERO,
+    Row,
+    Vector,
+    fraction,
+    pattern,
+    rational,
+    rational_row,
+    total,
+)
 from dpmodel.system import RationalSystem
 
 
@@ -25,8 +33,6 @@ class Process:
     rows: list[Row]  # distinct
     terminal: Vector
     sign: int  # 1 to maximise, -1 to minimise
-    degree_bound: int  # no policy has a higher degree
-    overfull: int | None  # a pair whose weights sum to more than 1 within a class
     rounded: tuple[str, ...]  # as in RationalSystem
     mended: bool  # some weights that all but summed to 1 were made to
 
@@ -36,7 +42,7 @@ class Process:
     def discounted(self, discount: fmpq) -> Self:
         """Return the process that stops with chance 1 - discount: its bias is the value."""
         rows = [{t: discount * w for t, w in row.items() if discount} for row in self.rows]
-        return replace(self, rows=rows, degree_bound=0)
+        return replace(self, rows=rows)
 
     def chain(self, pairs: list[int]) -> RationalSystem:
         """Return one policy's rewards and rows, as fractions."""
@@ -51,7 +57,8 @@ def rational_process(mdp: MDP, minimize: bool) -> Process:
     rows = list(map(rational_row, written.rows))
     leaks = mdp._system.leaks[mdp._system.pair_rows].tolist()
     mended = [_make_whole(row, row) for row, leak in zip(rows, leaks, strict=True) if leak == 0]
-    branching = _Branching(choices, rows, mdp._system.rounding)
+    if min(leaks) < 0:
+        mended.append(_mend_branching(choices, rows, mdp._system.rounding))
     pair_rows, distinct = _share(rows)
     return Process(
         choices,
@@ -60,47 +67,26 @@ def rational_process(mdp: MDP, minimize: bool) -> Process:
         distinct,
         list(map(rational, written.terminal)) if written.terminal else [ZERO] * mdp.n_states,
         -1 if minimize else 1,
-        branching.degree_bound,
-        branching.overfull,
         written.rounded,
-        any(mended) or branching.mended,
+        any(mended),
     )
 
 
-def refuse_overfull(mdp: MDP, process: Process) -> None:
-    """Refuse a system that is outside the theory of an infinite horizon."""
-    if process.overfull is not None:
-        raise SolveError(
-            f"{mdp._describe_pair(process.overfull)}: the weights of the moves that can lead back "
-            "to this state sum to more than 1, and no class may grow"
-        )
+def _mend_branching(choices: list[range], rows: list[Row], rounding: float) -> bool:
+    """Make the weights that a branching row keeps in its class sum to 1, if they all but do.
 
-
-class _Branching:
-    """What the rows that sum to more than 1 mean for the system; it mends them in place.
-
-    Take the components of the graph of all actions. Some policy makes all that a row reaches in
-    its state's component one class, so that part must not exceed 1. A chain of recurrent classes
-    then has at most one in each component, and leaves all but the last by a branching row.
+    The classes are those of the graph of all actions, as in floating point.
     """
-
-    def __init__(self, choices: list[range], rows: list[Row], rounding: float) -> None:
-        graph = pattern([{t for k in pairs for t in rows[k]} for pairs in choices])
-        labels = connected_components(graph, connection="strong")[1].tolist()
-        slack = rational(intended_fraction(rounding))
-        self.mended = False
-        self.overfull: int | None = None
-        components = set()
-        for label, pairs in zip(labels, choices, strict=True):
-            for k in (k for k in pairs if sum(rows[k].values(), ZERO) > 1):
-                components.add(label)
-                part = {t: w for t, w in rows[k].items() if labels[t] == label}
-                excess = sum(part.values(), ZERO) - 1
-                if abs(excess) <= slack:
-                    self.mended |= _make_whole(rows[k], part)
-                elif excess > 0 and self.overfull is None:
-                    self.overfull = k
-        self.degree_bound = 1 + len(components)
+    graph = pattern([{t for k in pairs for t in rows[k]} for pairs in choices])
+    labels = connected_components(graph, connection="strong")[1].tolist()
+    slack = rational(intended_fraction(rounding))
+    mended = False
+    for label, pairs in zip(labels, choices, strict=True):
+        for row in (rows[k] for k in pairs if total(rows[k]) > 1):
+            kept = {t: w for t, w in row.items() if labels[t] == label}
+            if abs(total(kept) - 1) <= slack:
+                mended |= _make_whole(row, kept)
+    return mended
 
 
 def _make_whole(row: Row, part: Row) -> bool:
@@ -109,7 +95,7 @@ def _make_whole(row: Row, part: Row) -> bool:
     The largest weight takes the difference: small ones, which decide how fast a chain mixes or
     leaks, stay as they are.
     """
-    lack = 1 - sum(part.values(), ZERO)
+    lack = 1 - total(part)
     if lack:
         row[max(part, key=part.__getitem__)] += lack
     return bool(lack)

@@ -31,6 +31,10 @@ def dot(row: Row, vector: Sequence[fmpq]) -> fmpq:
     return sum((weight * vector[t] for t, weight in row.items()), ZERO)
 
 
+def total(row: Row) -> fmpq:
+    return sum(row.values(), ZERO)
+
+
 def subtract(row: Row, multiple: fmpq, other: Row) -> None:
     """Take a multiple of `other` from `row`, in place."""
     for t, weight in other.items():

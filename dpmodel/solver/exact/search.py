@@ -20,14 +20,14 @@ Rivals = dict[int, list[int]]  # for each state, the pairs still tied with the p
 
 
 def optimal_policy(
-    process: Process, start: list[int], order: float, progress: ProgressCallback
+    process: Process, start: list[int], order: float, degree_bound: int, progress: ProgressCallback
 ) -> tuple[list[int], Expansion]:
     """Return a policy that is optimal through `order`: `start` itself, if it is."""
     pairs = start
     expansion = first = expand(process, start)
     for done in count():
         progress(Progress("proving", done))
-        better = _improvements(process, pairs, expansion, order + process.degree_bound)
+        better = _improvements(process, pairs, expansion, order + degree_bound)
         if not better:
             break
         pairs = [better.get(s, k) for s, k in enumerate(pairs)]
