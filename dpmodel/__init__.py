@@ -6,7 +6,8 @@ from dpmodel.analysis.simulation import Simulation, simulate
 from dpmodel.analysis.simulator import Simulator, Step
 from dpmodel.analysis.sweeps.table import Sweep, SweepPoint
 from dpmodel.errors import ModelError, SolveError, SolveWarning
-from dpmodel.formats.models import load
+from dpmodel.formats.models import load, save
+from dpmodel.formats.policies import read_policy
 from dpmodel.mdp import MDP
 from dpmodel.names import Action
 from dpmodel.progress import Progress
@@ -26,5 +27,7 @@ __all__ = [
     "Sweep",
     "SweepPoint",
     "load",
+    "read_policy",
+    "save",
     "simulate",
 ]

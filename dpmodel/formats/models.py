@@ -1,4 +1,7 @@
-"""Load and save a model in the format that its file's extension names."""
+"""Load and save a model in the format that its file's extension names.
+
+Each format is imported when it is first needed, to keep `import dpmodel` quick.
+"""
 
 from collections.abc import Callable, Mapping
 from pathlib import Path
@@ -6,8 +9,12 @@ from typing import Any
 
 from dpmodel.errors import ModelError
 from dpmodel.formats.atomic import FilePath
+from dpmodel.language.limits import Limits
 from dpmodel.mdp import MDP
 from dpmodel.progress import ProgressCallback
+
+_COMPILED = (".npz", ".drn", ".tra")
+_TRA_COMPANIONS = (".sta", ".lab", ".srew", ".trew", ".rew")
 
 
 def load(
@@ -17,14 +24,92 @@ def load(
     functions: Mapping[str, Callable[..., Any]] | None = None,
     reachable: bool = False,
     reward: str | None = None,
-    limits: Any = None,
+    limits: Limits | None = None,
     progress: ProgressCallback | None = None,
 ) -> MDP:
-    """Read a model from a `.dpm` file."""
-    from dpmodel.language import read_model
+    """Read a model from a `.dpm`, `.npz`, `.drn` or `.tra` file.
 
-    if Path(path).suffix.lower() != ".dpm":
-        raise ModelError(f"{path}: a model's file must end in .dpm")
-    return read_model(path).compile(
-        params, functions=functions, reachable=reachable, limits=limits, progress=progress
-    )
+    `params`, `functions` and `limits` are for `.dpm` files. `reward` chooses among the reward
+    models of a `.drn` or `.tra` file. `reachable` keeps only what the initial state can reach.
+    """
+    file = _as_path(path)
+    extension = _extension(file, (".dpm", *_COMPILED), "read")
+    if reward is not None and extension not in (".drn", ".tra"):
+        raise ModelError(f"{file} has no reward models to choose from; .drn and .tra files do")
+    if extension == ".dpm":
+        from dpmodel.language import read_model
+
+        model = read_model(file, limits=limits, functions=functions)
+        return model.compile(params, functions=functions, reachable=reachable, progress=progress)
+    for name, given in {"params": params, "functions": functions, "limits": limits}.items():
+        if given:
+            raise ModelError(f"{file} is already compiled; {name} apply only to a .dpm file")
+    mdp = _read_compiled(file, extension, None if reward is None else str(reward), progress)
+    if reachable:
+        from dpmodel.formats.reachable import reachable_part
+
+        return reachable_part(mdp)
+    return mdp
+
+
+def save(mdp: MDP, path: FilePath, *, dialect: str | None = None) -> None:
+    """Write a model to a `.npz`, `.drn` or `.tra` file. A failure leaves old files untouched.
+
+    A `.tra` file and its companions are in the `dialect` "prism", the default, or "storm".
+    """
+    if not isinstance(mdp, MDP):
+        raise ModelError(f"save takes an MDP, from load or compile, not a {type(mdp).__name__}")
+    file = _as_path(path)
+    extension = _extension(file, _COMPILED, "write")
+    if dialect not in (None, "prism", "storm"):
+        raise ModelError(f"the dialect must be 'prism' or 'storm', not {dialect!r}")
+    if dialect is not None and extension != ".tra":
+        raise ModelError(f"{extension} files have no dialects; only .tra files do")
+    if extension == ".npz":
+        from dpmodel.formats.npz import write_npz
+
+        write_npz(mdp, file)
+    elif extension == ".drn":
+        from dpmodel.formats.explicit.write_drn import write_drn
+
+        write_drn(mdp, file)
+    else:
+        from dpmodel.formats.explicit.write_tra import write_tra
+
+        write_tra(mdp, file, for_prism=dialect != "storm")
+
+
+def _read_compiled(
+    file: Path, extension: str, reward: str | None, progress: ProgressCallback | None
+) -> MDP:
+    if extension == ".npz":
+        from dpmodel.formats.npz import read_npz
+
+        return read_npz(file)
+    if extension == ".drn":
+        from dpmodel.formats.explicit.read_drn import read_drn
+
+        return read_drn(file, reward, progress)
+    from dpmodel.formats.explicit.read_tra import read_tra
+
+    return read_tra(file, reward, progress)
+
+
+def _as_path(path: FilePath) -> Path:
+    try:
+        file = Path(path)
+    except TypeError:
+        raise ModelError(f"a path must be text or a Path, not a {type(path).__name__}") from None
+    if "\n" in str(file) or "\0" in str(file):
+        raise ModelError("this is no file's name; for the text of a model, use dpmodel.parse")
+    return file
+
+
+def _extension(file: Path, known: tuple[str, ...], verb: str) -> str:
+    extension = file.suffix.lower()
+    if extension in known:
+        return extension
+    advice = f"its name must end in {', '.join(known[:-1])} or {known[-1]}"
+    if extension in _TRA_COMPANIONS:
+        advice = "name the .tra file that it goes with"
+    raise ModelError(f"cannot {verb} a model as {file}: {advice}")

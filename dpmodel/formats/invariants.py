@@ -1,0 +1,138 @@
+"""Check what `System` and `Notes` promise, for a model from a file: the kernels trust it all."""
+
+import math
+import sys
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpmodel.errors import ModelError
+from dpmodel.formats.archive import DamageError
+from dpmodel.mdp import MDP
+from dpmodel.names import ActionNames, StateNames
+from dpmodel.system import MAX_INDEX, Floats, Offsets, System
+
+_COARSEST_ROUNDING = 0.01  # half precision needs 0.004
+
+
+def check_model(mdp: MDP) -> None:
+    """Raise DamageError at the first broken invariant. The arrays' types are already right."""
+    system, notes = mdp._system, mdp._notes
+    _check_pairs(system)
+    _check_rows(system)
+    _check_states(notes.states, system.n_states)
+    _require(0 <= notes.initial < system.n_states, "the initial state does not exist")
+    if notes.actions is not None:
+        _check_actions(notes.actions, system.n_pairs)
+    if notes.numbers is not None:
+        _require(len(notes.numbers) == system.n_pairs, "each pair needs an action number")
+        _check_within(notes.numbers, 2**62, "an action number")
+        _require(_rise_within(notes.numbers, system.pair_starts), "action numbers do not rise")
+    if notes.terminal is not None:
+        _check_floats(notes.terminal, system.n_states, "the terminal rewards")
+    for name, values in notes.state_reports.items():
+        _check_floats(values, system.n_states, f"the values of report {name!r}")
+    for name, values in notes.pair_reports.items():
+        _check_floats(values, system.n_pairs, f"the values of report {name!r}")
+    for name, policy in notes.policies.items():
+        if not isinstance(policy, ModelError):
+            _check_policy(mdp, name, policy)
+
+
+def _check_pairs(system: System) -> None:
+    _require(1 <= system.n_states <= system.n_pairs <= MAX_INDEX, "there are too few pairs")
+    _check_starts(system.pair_starts, system.n_pairs, "pair_starts")
+    _require((np.diff(system.pair_starts) > 0).all(), "a state has no action")
+    _check_floats(system.rewards, system.n_pairs, "the rewards")
+    _require(len(system.pair_rows) == system.n_pairs, "each pair needs a row")
+    _check_within(system.pair_rows, min(len(system.leaks), MAX_INDEX), "a pair's row")
+
+
+def _check_rows(system: System) -> None:
+    _check_starts(system.row_starts, len(system.targets), "row_starts")
+    _check_floats(system.leaks, len(system.row_starts) - 1, "the leaks")
+    _check_floats(system.weights, len(system.targets), "the weights")
+    _require((system.weights > 0).all(), "a weight is not positive")
+    _check_within(system.targets, system.n_states, "a target")
+    _require(_rise_within(system.targets, system.row_starts), "a row's targets do not rise")
+    _require(0 < system.rounding <= _COARSEST_ROUNDING, "the rounding is out of range")
+    sums = system.rows() @ np.ones(system.n_states)
+    _require(np.isfinite(sums).all() and (system.leaks <= 1).all(), "a row's sum is out of range")
+    gaps = np.abs(sums + system.leaks - 1)
+    _require((gaps <= system.rounding * (1 + sums)).all(), "a row's leak and sum do not make 1")
+
+
+def _check_states(states: StateNames, n_states: int) -> None:
+    _require(len(states.variables) > 0, "there is no state variable")
+    for variable in states.variables:
+        _check_column(variable.values, f"the values of {variable.name!r}")
+        _require(_distinct(variable.values), f"a value of {variable.name!r} is repeated")
+    combinations = math.prod(states.shape)
+    count = combinations if states.codes is None else len(states.codes)
+    _require(count == n_states, f"there are not as many names of states as states, {n_states}")
+    if states.codes is not None:
+        _check_within(states.codes, combinations, "a state's code")
+        _require(_distinct(states.codes), "two states have the same name")
+
+
+def _check_actions(actions: ActionNames, n_pairs: int) -> None:
+    for kind in actions.kinds:
+        sizes = {len(column) for column in kind.arguments.values()}
+        fits = sizes == {kind.size} if sizes else kind.size in (0, 1)
+        _require(fits, f"the arguments of action {kind.name!r} do not match its size")
+        for name, column in kind.arguments.items():
+            _check_column(column, f"the values of {name!r}")
+    _require(len(actions.codes) == n_pairs, "each pair needs an action")
+    _check_within(actions.codes, sum(kind.size for kind in actions.kinds), "a pair's action")
+
+
+def _check_policy(mdp: MDP, name: str, policy: Offsets) -> None:
+    try:
+        mdp._policy_pairs(policy)
+    except ModelError as error:
+        raise DamageError(f"in policy {name!r}, {error}") from None
+
+
+def _check_column(column: NDArray[Any], what: str) -> None:
+    if column.dtype.kind == "U":
+        points = column.view(np.uint32)
+        surrogate = (points >= 0xD800) & (points < 0xE000)
+        _require(((points <= sys.maxunicode) & ~surrogate).all(), f"{what} are not text")
+    else:
+        _require(np.isfinite(column).all(), f"{what} are not all finite")
+
+
+def _check_floats(values: Floats, length: int, what: str) -> None:
+    _require(len(values) == length, f"{what} number {len(values)}, not {length}")
+    _require(np.isfinite(values).all(), f"{what} are not all finite")
+
+
+def _check_starts(starts: Offsets, end: int, name: str) -> None:
+    ends_fit = len(starts) > 0 and starts[0] == 0 and starts[-1] == end
+    _require(
+        ends_fit and (starts[1:] >= starts[:-1]).all(), f"{name} does not rise from 0 to {end}"
+    )
+
+
+def _check_within(indices: NDArray[np.integer], count: int, what: str) -> None:
+    inside = len(indices) == 0 or (indices.min() >= 0 and int(indices.max()) < count)
+    _require(inside, f"{what} is out of range")
+
+
+def _rise_within(values: NDArray[np.integer], starts: Offsets) -> bool:
+    """Tell whether the values rise strictly within each run `starts[i]:starts[i + 1]`."""
+    rising = np.ones(len(values) + 1, bool)
+    rising[1:-1] = values[1:] > values[:-1]
+    rising[starts] = True
+    return bool(rising.all())
+
+
+def _distinct(values: NDArray[Any]) -> bool:
+    ordered = np.sort(values)
+    return bool((ordered[1:] != ordered[:-1]).all())
+
+
+def _require(condition: bool | np.bool_, fault: str) -> None:
+    if not condition:
+        raise DamageError(fault)

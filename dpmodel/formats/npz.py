@@ -1,0 +1,223 @@
+"""Our own format: a compiled model with all its names, as `docs/formats.md` lays it out.
+
+Files of every released version must load for ever. A change that an older reader could safely
+ignore adds a key or an array; any other change raises VERSION.
+"""
+
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from dpmodel.errors import ModelError
+from dpmodel.formats.archive import ArrayReader, DamageError, write_arrays
+from dpmodel.formats.atomic import write_bytes
+from dpmodel.formats.invariants import check_model
+from dpmodel.mdp import MDP, Notes
+from dpmodel.names import ActionKind, ActionNames, Column, StateNames, Variable
+from dpmodel.objective import Objective
+from dpmodel.system import Offsets, System
+
+VERSION = 1
+
+_SYSTEM_ARRAYS = {
+    "pair_starts": "int64",
+    "rewards": "float64",
+    "pair_rows": "int32",
+    "row_starts": "int64",
+    "targets": "int32",
+    "weights": "float64",
+    "leaks": "float64",
+}
+_COLUMN_TYPES = ("int64", "float64", "text")
+
+
+def write_npz(mdp: MDP, path: Path) -> None:
+    arrays = {name: getattr(mdp._system, name) for name in _SYSTEM_ARRAYS}
+    header = {"rounding": mdp._system.rounding, **_describe_notes(mdp._notes, arrays)}
+    front = {
+        "format_version": np.array(VERSION, np.int64),
+        "header": np.array(json.dumps(header, default=np.generic.item).encode("ascii")),
+    }
+    with write_bytes(path) as stream:
+        write_arrays(stream, front | arrays)
+
+
+def _describe_notes(notes: Notes, arrays: dict[str, NDArray[Any]]) -> dict[str, Any]:
+    """Return the header, which mentions by name each array that this adds to `arrays`."""
+
+    def store(stem: str, array: NDArray[Any] | None) -> str | None:
+        if array is None:
+            return None
+        name = f"{stem}_{len(arrays)}"
+        arrays[name] = array
+        return name
+
+    def listed(stem: str, columns: Mapping[str, NDArray[Any]]) -> list[dict[str, Any]]:
+        return [{"name": name, "values": store(stem, column)} for name, column in columns.items()]
+
+    def policy(name: str, numbers: Offsets | ModelError) -> dict[str, Any]:
+        if isinstance(numbers, ModelError):
+            place = {"line": numbers.line, "column": numbers.column}
+            return {"name": name, "error": str(numbers), **place}
+        return {"name": name, "values": store("policy", numbers.astype(np.int64, copy=False))}
+
+    goal, actions = notes.objective, notes.actions
+    return {
+        "title": notes.title,
+        "initial": notes.initial,
+        "objective": {
+            "criterion": goal.criterion,
+            "minimize": bool(goal.minimize),
+            "order": goal.order,
+            "discount": None if goal.discount is None else float(goal.discount),
+            "horizon": goal.horizon,
+        },
+        "variables": listed("variable", {v.name: v.values for v in notes.states.variables}),
+        "state_codes": store("state_codes", notes.states.codes),
+        "actions": [
+            {"name": kind.name, "size": kind.size, "arguments": listed("argument", kind.arguments)}
+            for kind in (actions.kinds if actions else ())
+        ],
+        "action_codes": store("action_codes", actions.codes if actions else None),
+        "action_numbers": store("action_numbers", notes.numbers),
+        "terminal": store("terminal", notes.terminal),
+        "state_reports": listed("state_report", notes.state_reports),
+        "pair_reports": listed("pair_report", notes.pair_reports),
+        "policies": [policy(name, numbers) for name, numbers in notes.policies.items()],
+    }
+
+
+def read_npz(path: Path) -> MDP:
+    try:
+        with path.open("rb") as stream:
+            arrays = ArrayReader(stream)
+            _check_version(path, arrays)
+            header = _Record(_read_header(arrays), arrays)
+            mdp = MDP(_read_system(header), _read_notes(header))
+        check_model(mdp)
+    except DamageError as error:
+        raise ModelError(f"{path} is damaged: {error}") from None
+    except OSError as error:
+        raise ModelError(f"cannot read {path}: {error.strerror}") from None
+    return mdp
+
+
+def _check_version(path: Path, arrays: ArrayReader) -> None:
+    if "format_version" not in arrays:
+        raise ModelError(
+            f"{path} has no format_version, so dpmodel did not write it, or it is damaged; "
+            "for arrays of your own, use MDP.from_pairs or MDP.from_arrays"
+        )
+    version = arrays.take("format_version")
+    if version.dtype.kind not in "iu" or version.size != 1 or version.item() < 1:
+        raise DamageError("its format_version is not a whole number from 1 up")
+    if version.item() > VERSION:
+        raise ModelError(
+            f"{path} has format version {version.item()}, from a later dpmodel; "
+            f"this one reads up to version {VERSION}, so upgrade it"
+        )
+
+
+def _read_header(arrays: ArrayReader) -> object:
+    try:
+        return json.loads(arrays.take("header").tobytes())
+    except (ValueError, RecursionError):
+        raise DamageError("its header is not JSON") from None
+
+
+@dataclass(frozen=True)
+class _Record:
+    """An object of the header, whose fields are checked as they are read."""
+
+    fields: object
+    arrays: ArrayReader
+
+    def get(self, key: str, *kinds: type | None) -> Any:
+        """Return a field of one of these types. If None is among them, it may be absent."""
+        value = self.fields.get(key) if isinstance(self.fields, dict) else None
+        if (None if value is None else type(value)) not in kinds:
+            raise DamageError(f"its header has no valid '{key}'")
+        if isinstance(value, str) and value != value.encode(errors="replace").decode():
+            raise DamageError(f"the '{key}' in its header is not text")
+        return value
+
+    def named(self, key: str) -> dict[str, "_Record"]:
+        records = [_Record(item, self.arrays) for item in self.get(key, list)]
+        named = {record.get("name", str): record for record in records}
+        if len(named) < len(records):
+            raise DamageError(f"two of its {key} have the same name")
+        return named
+
+    def columns(self, key: str, *types: str) -> dict[str, Column]:
+        return {
+            name: self.array(record.get("values", str), *types)
+            for name, record in self.named(key).items()
+        }
+
+    def optional_array(self, key: str, dtype: str) -> NDArray[Any] | None:
+        name = self.get(key, str, None)
+        return None if name is None else self.array(name, dtype)
+
+    def array(self, name: str, *types: str) -> NDArray[Any]:
+        array = self.arrays.take(name)
+        if (
+            array.ndim != 1
+            or ("text" if array.dtype.kind == "U" else array.dtype.name) not in types
+        ):
+            raise DamageError(f"the array {name!r} is not a list of {' or '.join(types)}")
+        array.flags.writeable = False
+        return array
+
+
+def _read_system(header: _Record) -> System:
+    arrays = {name: header.array(name, dtype) for name, dtype in _SYSTEM_ARRAYS.items()}
+    return System(**arrays, rounding=header.get("rounding", float))
+
+
+def _read_notes(header: _Record) -> Notes:
+    variables = tuple(
+        Variable(*item) for item in header.columns("variables", *_COLUMN_TYPES).items()
+    )
+    kinds = tuple(
+        ActionKind(name, kind.columns("arguments", *_COLUMN_TYPES), kind.get("size", int))
+        for name, kind in header.named("actions").items()
+    )
+    action_codes = header.optional_array("action_codes", "int32")
+    return Notes(
+        states=StateNames(variables, header.optional_array("state_codes", "int64")),
+        actions=None if action_codes is None else ActionNames(kinds, action_codes),
+        numbers=header.optional_array("action_numbers", "int64"),
+        title=header.get("title", str, None),
+        initial=header.get("initial", int),
+        objective=_read_objective(_Record(header.get("objective", dict), header.arrays)),
+        terminal=header.optional_array("terminal", "float64"),
+        state_reports=header.columns("state_reports", "float64"),
+        pair_reports=header.columns("pair_reports", "float64"),
+        policies={name: _read_policy(item) for name, item in header.named("policies").items()},
+    )
+
+
+def _read_objective(record: _Record) -> Objective:
+    criterion = record.get("criterion", str)
+    discounts = criterion in ("discounted", "horizon")
+    try:
+        return Objective(
+            criterion,
+            record.get("minimize", bool),
+            order=record.get("order", int if criterion == "order" else None),
+            discount=record.get("discount", float if discounts else None, None),
+            horizon=record.get("horizon", int if criterion == "horizon" else None),
+        )
+    except ModelError as error:
+        raise DamageError(str(error)) from None
+
+
+def _read_policy(record: _Record) -> Offsets | ModelError:
+    if (message := record.get("error", str, None)) is not None:
+        return ModelError(message, record.get("line", int, None), record.get("column", int, None))
+    return record.array(record.get("values", str), "int64")

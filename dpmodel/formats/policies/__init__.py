@@ -1,0 +1,28 @@
+"""Read a policy from a CSV file with a row for each state."""
+
+import numpy as np
+
+from dpmodel.formats.atomic import FilePath
+from dpmodel.mdp import MDP
+from dpmodel.system import Offsets
+
+
+def read_policy(mdp: MDP, path: FilePath) -> Offsets:
+    """Return the action number of each state, ready for `evaluate`.
+
+    The file has a column for each state variable, `action`, and the arguments. If it also has
+    the later periods of a horizon, `action.2` and on, the result has a row for each period.
+    """
+    from dpmodel.formats.policies.actions import find_pairs
+    from dpmodel.formats.policies.columns import find_columns
+    from dpmodel.formats.policies.states import find_rows
+    from dpmodel.text import read_table
+
+    table = read_table(path)
+    columns = find_columns(mdp, table)
+    rows = find_rows(mdp, table, columns.variables)
+    pairs = find_pairs(mdp, table, rows, columns.action, columns.arguments)
+    if columns.later_actions:
+        later = [find_pairs(mdp, table, rows, column, {}) for column in columns.later_actions]
+        pairs = np.array([pairs, *later])
+    return mdp._policy_numbers(pairs)

@@ -1,0 +1,161 @@
+"""Find, among each state's own actions, the one that its row of a policy's table asks for."""
+
+import re
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpmodel.errors import ModelError
+from dpmodel.formats.items import to_number
+from dpmodel.formats.policies.matching import ROUNDED, Cells, finder, misfit
+from dpmodel.mdp import MDP
+from dpmodel.names import ActionKind, Column
+from dpmodel.system import Floats, Offsets
+from dpmodel.text import Table
+
+_CALL = re.compile(r"([^()]*)\(([^()]*)\)")
+_BLOCK = 1 << 20  # pairs that are compared at once
+
+
+@dataclass(frozen=True, eq=False)
+class _Argument:
+    """What each state's row gives for an argument of one action, and what the model offers.
+
+    Labels are held as their ranks, so that both are numbers.
+    """
+
+    wanted: Floats
+    offered: Column
+    largest: float
+
+
+class _Request:
+    """The action that each state asks for: `harvest`, or `harvest(catch = 3)` or `harvest(3)`."""
+
+    def __init__(
+        self, mdp: MDP, table: Table, rows: Offsets, column: int, arguments: Mapping[str, int]
+    ) -> None:
+        self.mdp, self.table, self.rows, self.column = mdp, table, rows, column
+        self.cells = Cells.read(table, column)
+        self.beside = {name: Cells.read(table, at) for name, at in arguments.items()}
+        self.kinds = mdp._notes.actions.kinds if mdp._notes.actions else ()
+        find_kind = finder(kind.name for kind in self.kinds)
+        self.calls = [_split_call(text, find_kind(text) >= 0) for text in self.cells.texts]
+        self.kind_of_text = np.array([find_kind(name) for name, _ in self.calls], np.int64)
+        self.text_of_state = self.cells.which[rows]
+
+    def argument(self, kind: int, name: str) -> _Argument:
+        offered = self.kinds[kind].arguments[name]
+        texts = [
+            _given(self.kinds[kind], name, parts) if which == kind else ""
+            for which, (_, parts) in zip(self.kind_of_text.tolist(), self.calls, strict=True)
+        ]
+        inside = Cells(texts, np.array(list(map(to_number, texts))), self.cells.which)
+        wanted = _as_numbers(inside, offered)
+        if name in self.beside:
+            absent = np.array([not text for text in texts])[inside.which]
+            wanted = np.where(absent, _as_numbers(self.beside[name], offered), wanted)
+        if offered.dtype.kind == "U":
+            offered = np.unique(offered, return_inverse=True)[1]
+        return _Argument(wanted[self.rows], offered, float(np.abs(offered).max(initial=0)))
+
+    def refusal(self, state: int, ambiguous: bool) -> ModelError:
+        row = int(self.rows[state])
+        asked, where = self.cells.text(row), self.mdp._notes.states.describe(state)
+        kind = self.kind_of_text[self.cells.which[row]]
+        if kind >= 0 and "(" not in asked and (names := self.kinds[kind].arguments):
+            given = {name: self.beside[name].text(row) for name in names if name in self.beside}
+            for name in names:
+                if not given.get(name):
+                    fault = f"{where}: {asked} needs a value for '{name}', in a column of that name"
+                    return self.table.error(row, self.column, fault)
+            asked += f"({', '.join(f'{name} = {text}' for name, text in given.items())})"
+        if ambiguous:
+            fault = f"in {where}, {asked[:100]!r} could be several actions; give more digits"
+        else:
+            fault = (
+                f"{where} has no action {asked[:100]!r}; it has {_list_actions(self.mdp, state)}"
+            )
+        return self.table.error(row, self.column, fault)
+
+
+def find_pairs(
+    mdp: MDP, table: Table, rows: Offsets, column: int, arguments: Mapping[str, int]
+) -> Offsets:
+    """Return each state's pair, given its row, the actions' column and those of the arguments."""
+    request = _Request(mdp, table, rows, column, arguments)
+    starts = mdp._system.pair_starts
+    chosen = np.empty(mdp.n_states, np.int64)
+    for pairs, states, misfits in _compare(request):
+        firsts = starts[states[0] : states[-1] + 1] - pairs[0]
+        best = np.minimum.reduceat(misfits, firsts)
+        fitting = np.add.reduceat(misfits < np.inf, firsts)
+        if (bad := (fitting == 0) | ((best >= ROUNDED) & (fitting > 1))).any():
+            raise request.refusal(int(states[0] + bad.argmax()), bool(fitting[bad.argmax()]))
+        winners = np.flatnonzero(misfits == best[states - states[0]])[::-1]
+        chosen[states[winners]] = pairs[winners]
+    return chosen
+
+
+def _compare(request: _Request) -> Iterator[tuple[Offsets, Offsets, Floats]]:
+    """Yield runs of whole states' pairs, their states, and how badly each fits what is asked."""
+    mdp, actions = request.mdp, request.mdp._notes.actions
+    if actions is None:
+        numbers = request.cells.numbers[request.text_of_state]
+        for pairs, states in _blocks(mdp):
+            yield pairs, states, misfit(numbers[states], mdp._numbers(pairs), 0)
+        return
+    arguments = {
+        kind: [request.argument(kind, name) for name in actions.kinds[kind].arguments]
+        for kind in set(request.kind_of_text.tolist())
+        if kind >= 0 and actions.kinds[kind].arguments
+    }
+    asked = request.kind_of_text[request.text_of_state]
+    for pairs, states in _blocks(mdp):
+        kinds, combinations = actions.locate(pairs)
+        misfits = np.where(kinds == asked[states], 0.0, np.inf)
+        for kind, of_kind in arguments.items():
+            at = np.flatnonzero((kinds == kind) & (misfits == 0))
+            for argument in of_kind:
+                offered = argument.offered[combinations[at]]
+                misfits[at] += misfit(argument.wanted[states[at]], offered, argument.largest)
+        yield pairs, states, misfits
+
+
+def _blocks(mdp: MDP) -> Iterator[tuple[Offsets, Offsets]]:
+    starts = mdp._system.pair_starts
+    cuts = np.unique(np.searchsorted(starts, np.arange(0, mdp.n_pairs, _BLOCK), side="right") - 1)
+    for first, last in zip(cuts, [*cuts[1:], mdp.n_states], strict=True):
+        states = np.repeat(np.arange(first, last), np.diff(starts[first : last + 1]))
+        yield np.arange(starts[first], starts[last]), states
+
+
+def _split_call(text: str, is_name: bool) -> tuple[str, list[str]]:
+    if is_name or (call := _CALL.fullmatch(text)) is None:
+        return text, []
+    return call[1].strip(), [part.strip() for part in call[2].split(",") if part.strip()]
+
+
+def _given(kind: ActionKind, name: str, parts: list[str]) -> str:
+    """Return what a call gives for an argument, by name or by position; "" if nothing."""
+    if len(parts) > len(kind.arguments):  # as a decimal comma would make it seem
+        return "?"
+    for argument, part in zip(kind.arguments, parts, strict=False):
+        key, equals, value = part.rpartition("=")
+        if (key.strip() if equals else argument) == name:
+            return value.strip()
+    return ""
+
+
+def _as_numbers(cells: Cells, offered: Column) -> Floats:
+    if offered.dtype.kind != "U":
+        return cells.numbers[cells.which]
+    return cells.positions(np.unique(offered).tolist()).astype(np.float64)[cells.which]
+
+
+def _list_actions(mdp: MDP, state: int) -> str:
+    first, end = mdp._system.pair_starts[state : state + 2].tolist()
+    if end - first <= 6:
+        return ", ".join(str(mdp._action(pair)) for pair in range(first, end))
+    return f"{mdp._action(first)}, {mdp._action(first + 1)}, ..., {mdp._action(end - 1)}"

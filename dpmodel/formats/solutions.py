@@ -1,0 +1,164 @@
+"""Write a solution, or the evaluation of a policy, with every state: as CSV and as JSON."""
+
+import json
+import math
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict
+from fractions import Fraction
+from typing import Any, TextIO
+
+import numpy as np
+
+from dpmodel.formats.cells import csv_field
+from dpmodel.mdp import MDP
+from dpmodel.names import Action, Column
+from dpmodel.solver.exact import fraction_text
+from dpmodel.solver.results import Evaluation, Solution
+from dpmodel.system import Floats, Offsets
+
+_CELLS = 1 << 16  # states times periods that are turned into text at once
+
+
+def write_csv(evaluation: Evaluation, stream: TextIO) -> None:
+    """Write the columns of `to_frame`, then any fractions, then the actions of later periods."""
+    table, fractions = evaluation._table(), _fractions(evaluation)
+    later = np.atleast_2d(evaluation._schedule)[1:]
+    periods = (f"action.{period}" for period in range(2, len(later) + 2))
+    header = [*table, *(f"exact.{name}" for name in fractions), *periods]
+    stream.write(",".join(map(csv_field, header)) + "\n")
+    for states in _runs(evaluation):
+        columns: list[Iterable[str]] = [_csv_cells(column[states]) for column in table.values()]
+        columns += [map(fraction_text, values[states]) for values in fractions.values()]
+        columns += _action_texts(evaluation.mdp, later[:, states], _csv_action)
+        stream.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+
+
+def write_json(evaluation: Evaluation, stream: TextIO) -> None:
+    """Write one object, with a line for each state."""
+    fields = _summary(evaluation)
+    worth, fractions = _worth(evaluation), _fractions(evaluation)
+    lines = (f" {json.dumps(key)}: {json.dumps(_finite(item))},\n" for key, item in fields.items())
+    stream.write("{\n" + "".join(lines) + ' "states": [\n')
+    for states in _runs(evaluation):
+        records = _json_records(evaluation, states, worth, fractions)
+        stream.write((",\n  " if states.start else "  ") + ",\n  ".join(records))
+    stream.write("\n ]\n}\n")
+
+
+def _runs(evaluation: Evaluation) -> Iterator[slice]:
+    n_states = evaluation.mdp.n_states
+    step = max(1, _CELLS // len(np.atleast_2d(evaluation._schedule)))
+    return (slice(first, min(first + step, n_states)) for first in range(0, n_states, step))
+
+
+def _worth(evaluation: Evaluation) -> dict[str, Floats]:
+    if evaluation.value is None:
+        return {"gain": evaluation.gain, "bias": evaluation.bias}
+    return {"value": evaluation.value}
+
+
+def _fractions(evaluation: Evaluation) -> dict[str, Sequence[Fraction | float]]:
+    if not isinstance(evaluation, Solution) or evaluation.exact is None:
+        return {}
+    return {name: getattr(evaluation.exact, name) for name in _worth(evaluation)}
+
+
+def _action_texts(mdp: MDP, pairs: Offsets, spell: Callable[[Action], str]) -> list[list[str]]:
+    """Spell the actions of a table of pairs, each distinct action once."""
+    actions = mdp._notes.actions
+    codes = mdp._numbers(pairs) if actions is None else actions.codes[pairs]
+    _, firsts, which = np.unique(codes.ravel(), return_index=True, return_inverse=True)
+    texts = np.array(list(map(spell, _actions(mdp, pairs.ravel()[firsts]))), object)
+    table: list[list[str]] = texts[which].reshape(pairs.shape).tolist()
+    return table
+
+
+def _actions(mdp: MDP, pairs: Offsets) -> Iterator[Action]:
+    if (actions := mdp._notes.actions) is None:
+        yield from (Action(str(number)) for number in mdp._numbers(pairs).tolist())
+        return
+    for which, row in zip(*(part.tolist() for part in actions.locate(pairs)), strict=True):
+        kind = actions.kinds[which]
+        yield Action(kind.name, {name: column.item(row) for name, column in kind.arguments.items()})
+
+
+def _csv_action(action: Action) -> str:
+    return csv_field(str(action))
+
+
+def _csv_cells(column: Column) -> Iterable[str]:
+    values = column.tolist()
+    if column.dtype.kind in "if":
+        return map(repr, values)
+    texts = {None: ""} | {text: csv_field(text) for text in set(values) if isinstance(text, str)}
+    return [texts[value] if value in texts else repr(value) for value in values]
+
+
+def _summary(evaluation: Evaluation) -> dict[str, Any]:
+    solution = evaluation if isinstance(evaluation, Solution) else None
+    stats = asdict(evaluation.stats)
+    fields = {
+        "title": evaluation.mdp.title,
+        "criterion": evaluation.criterion,
+        "minimize": evaluation.minimize,
+        "order": solution.order if solution else None,
+        "degree": evaluation.degree if evaluation.value is None else None,
+        "initial": evaluation.mdp.initial,
+        "warnings": stats.pop("warnings"),
+        "stats": stats,
+    }
+    if solution and solution.exact:
+        fields["exact"] = {"statement": solution.exact.statement, "rounded": solution.exact.rounded}
+    return fields
+
+
+def _finite(item: Any) -> Any:
+    """Put what JSON lacks, infinities and NumPy's scalars, in terms that it has."""
+    if isinstance(item, np.generic):
+        item = item.item()
+    if isinstance(item, dict):
+        return {_finite(key): _finite(value) for key, value in item.items()}
+    if isinstance(item, list | tuple):
+        return [_finite(value) for value in item]
+    return str(item) if isinstance(item, float) and not math.isfinite(item) else item
+
+
+def _json_records(
+    evaluation: Evaluation,
+    states: slice,
+    worth: dict[str, Floats],
+    fractions: dict[str, Sequence[Fraction | float]],
+) -> Iterator[str]:
+    mdp = evaluation.mdp
+    variables = mdp._notes.states.columns(np.arange(states.start, states.stop))
+    actions = _action_texts(mdp, np.atleast_2d(evaluation._schedule)[:, states], _json_action)
+    state = _json_objects([_json_fields(name, column) for name, column in variables.items()])
+    fields: list[Iterable[str]] = [(f'"state": {text}' for text in state), actions[0]]
+    fields += [_json_fields(name, values[states]) for name, values in worth.items()]
+    if fractions:
+        exact = [
+            _json_fields(name, np.array(list(map(fraction_text, values[states])), object))
+            for name, values in fractions.items()
+        ]
+        fields.append(f'"exact": {text}' for text in _json_objects(exact))
+    if evaluation._objective.criterion == "horizon":
+        periods = map("}, {".join, zip(*actions, strict=True))
+        fields.append(f'"periods": [{{{text}}}]' for text in periods)
+    return _json_objects(fields)
+
+
+def _json_action(action: Action) -> str:
+    return json.dumps({"action": action.name, "arguments": action.arguments})[1:-1]
+
+
+def _json_fields(name: str, column: Column) -> Iterator[str]:
+    """Write `"name": value` for each value."""
+    key, values = json.dumps(name), column.tolist()
+    if column.dtype.kind in "if" and np.isfinite(column).all():
+        return (f"{key}: {value!r}" for value in values)
+    fields = {value: f"{key}: {json.dumps(_finite(value))}" for value in set(values)}
+    return (fields[value] for value in values)
+
+
+def _json_objects(fields: Sequence[Iterable[str]]) -> Iterator[str]:
+    return ("{" + ", ".join(row) + "}" for row in zip(*fields, strict=True))
