@@ -28,7 +28,7 @@ cdef struct Update:
 
 
 # Overwrites `out` with the update that puts the dense `values` in place of `column`. A may be
-# singular. For the last pivot's column the cost is one solve with L. After an error `out` is zeroed.
+# singular. For the last pivot's column it costs one solve with L. After an error `out` is zeroed.
 cdef int replace_column(
     const Factors* f, int32_t column, const double* values, Update* out
 ) except -1 nogil

@@ -42,6 +42,7 @@ cdef struct Factors:
     int64_t entries  # in lower and upper together
     int64_t work  # multiply-adds
     int32_t dense_steps  # the last steps, taken on a dense block
+    int64_t visits  # entries read by the sparse searches and updates
 
 
 # Overwrites `f` with zeros, and gives it unset arrays for n steps and no room for entries.

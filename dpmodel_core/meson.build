@@ -26,14 +26,20 @@ if cc.links(
 endif
 
 kernels = [
-  'classes',
-  'process',
-  'tarjan',
-  'factors',
+  'bartels_golub',
   'blas',
+  'classes',
+  'dense_finish',
+  'elimination',
+  'factors',
+  'lu',
+  'markowitz',
   'paths',
+  'pivot_search',
+  'process',
   'rows',
   'runtime',
+  'tarjan',
   'triangular',
 ]
 
