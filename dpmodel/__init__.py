@@ -8,6 +8,7 @@ from dpmodel.analysis.sweeps.table import Sweep, SweepPoint
 from dpmodel.errors import ModelError, SolveError, SolveWarning
 from dpmodel.formats.models import load, save
 from dpmodel.formats.policies import read_policy
+from dpmodel.language import Limits, Model, parse, syntax
 from dpmodel.mdp import MDP
 from dpmodel.names import Action
 from dpmodel.progress import Progress
@@ -16,6 +17,8 @@ __all__ = [
     "MDP",
     "Action",
     "Estimate",
+    "Limits",
+    "Model",
     "ModelError",
     "Progress",
     "SamplePath",
@@ -27,7 +30,9 @@ __all__ = [
     "Sweep",
     "SweepPoint",
     "load",
+    "parse",
     "read_policy",
     "save",
     "simulate",
+    "syntax",
 ]

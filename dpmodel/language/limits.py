@@ -13,7 +13,7 @@ class Limits:
     characters: int = 10_000_000
     tokens: int = 500_000  # names, numbers and signs
     nesting: int = 150  # levels of brackets, operators and blocks, counted through calls
-    operations: int = 1_000_000  # in one declaration, with every call of a func written out
+    operations: int = 1_000_000  # in the model, with every call of a func written out
     csv_bytes: int = 20_000_000  # in one file
 
     # Of the compiled model

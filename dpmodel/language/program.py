@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from dpmodel.errors import ModelError
 from dpmodel.language import syntax
-from dpmodel.language.data import Columns, read_columns
+from dpmodel.language.data import Columns, read_confined
 from dpmodel.language.limits import Limits
 from dpmodel.language.source import Source
 
@@ -29,6 +30,9 @@ class CheckedProgram:
     limits: Limits
     labels: tuple[str, ...]  # in the order of their first declaration
     base_dir: Path | None = None
+    host_calls: tuple[syntax.Identifier, ...] = ()  # the first call of each function not known
+    warnings: tuple[str, ...] = ()
+    bundle: Mapping[str, bytes | ModelError] | None = None  # files to read in place of the disk's
 
     def declared(self, kind: type[_Kind]) -> list[_Kind]:
         """Return the declarations of one kind, in order."""
@@ -36,4 +40,9 @@ class CheckedProgram:
 
     def read_csv(self, path: str) -> Columns:
         """Read a file in the model's folder. The caller gives a `ModelError` its position."""
-        return read_columns(self.base_dir, path, self.limits)
+        if self.bundle is None:
+            return Columns(read_confined(self.base_dir, path, self.limits), path)
+        data = self.bundle.get(path, ModelError(f"'{path}' did not come with the model"))
+        if isinstance(data, ModelError):
+            raise data
+        return Columns(data, path)

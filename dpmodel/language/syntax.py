@@ -27,6 +27,10 @@ class Node:
 
     span: Span = field(compare=False, repr=False)
 
+    def __reduce__(self) -> tuple[type[Node], tuple[object, ...]]:
+        # The default takes twice the stack, too much for a tree at the limit on nesting.
+        return type(self), tuple(vars(self).values())
+
     def children(self) -> Iterator[Node]:
         """Yield the nodes directly below this one, in the order of the text."""
         for value in vars(self).values():

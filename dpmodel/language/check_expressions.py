@@ -1,0 +1,172 @@
+"""Checks the names and calls in expressions and distributions."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from dpmodel.language import messages, syntax
+from dpmodel.language.scope import Kind, Scope, Symbol
+from dpmodel.language.signatures import (
+    AGGREGATES,
+    DISTRIBUTIONS,
+    FUNCTIONS,
+    GRID_DISTRIBUTIONS,
+    Signature,
+)
+from dpmodel.language.source import Source, did_you_mean
+
+_NEVER_TABLES = (
+    syntax.Number
+    | syntax.Boolean
+    | syntax.String
+    | syntax.Unary
+    | syntax.Arithmetic
+    | syntax.Power
+    | syntax.Comparison
+    | syntax.List
+    | syntax.ListFor
+    | syntax.Set
+)
+
+
+@dataclass
+class Place:
+    """Where an expression stands, and what it was found to read."""
+
+    in_body: bool = False
+    constant: str | None = None  # names the place, if it must not depend on the state
+    hint: str | None = None  # for one that does
+    state: str | None = None  # a state variable that was read
+
+
+class ExpressionChecker:
+    def __init__(self, scope: Scope, source: Source) -> None:
+        self._scope = scope
+        self._source = source
+        self.host_calls: dict[str, syntax.Identifier] = {}  # the first call of each
+
+    def check(self, node: syntax.Node, place: Place) -> None:
+        match node:
+            case syntax.Number():
+                return None
+            case syntax.Name():
+                return self._name(node, place)
+            case syntax.Next():
+                return self.next_value(node, place)
+            case syntax.Call():
+                self._call(node, place)
+            case syntax.Aggregate() | syntax.ListFor():
+                return self._loop(node, place)
+            case syntax.Set():
+                self._declare_labels(node)
+            case syntax.Unary() | syntax.Arithmetic() | syntax.Power() | syntax.Range():
+                self._refuse_labels(node.children())
+        for child in node.children():
+            self.check(child, place)
+        return None
+
+    def number(self, node: syntax.Expression, place: Place) -> None:
+        """Check an expression whose value must be a number."""
+        self.check(node, place)
+        self._refuse_labels([node])
+
+    def holds_labels(self, domain: syntax.Node) -> bool:
+        return isinstance(domain, syntax.Set) and any(map(self._is_label, domain.items[:1]))
+
+    def next_value(self, node: syntax.Next, place: Place) -> None:
+        self.state_variable(node)
+        if not place.in_body:
+            raise messages.NEXT_OUTSIDE_BODY.at(self._source, node, node.name)
+
+    def state_variable(self, name: syntax.Next | syntax.Identifier) -> None:
+        kind = self._scope.resolve(name).kind
+        if kind is not Kind.STATE:
+            raise messages.NOT_A_STATE.at(self._source, name, name.name, kind)
+
+    def distribution(self, draw: syntax.Draw, place: Place) -> None:
+        node = draw.distribution
+        if isinstance(node, _NEVER_TABLES):
+            raise messages.NOT_A_DISTRIBUTION.at(self._source, node)
+        if not isinstance(node, syntax.Call) or self._is_func(node.function.name):
+            return self.check(node, place)
+        name = node.function.name
+        if name not in DISTRIBUTIONS:
+            hint = did_you_mean(name, DISTRIBUTIONS)
+            known = ", ".join(DISTRIBUTIONS)
+            raise messages.UNKNOWN_DISTRIBUTION.at(
+                self._source, node.function, name, known, hint=hint
+            )
+        if name in GRID_DISTRIBUTIONS and not isinstance(draw.target, syntax.Next):
+            raise messages.NEEDS_GRID.at(self._source, node, name)
+        self.count_arguments(node, name, DISTRIBUTIONS[name], len(node.arguments))
+        for argument in node.arguments:
+            self.number(argument, place)
+        return None
+
+    def count_arguments(
+        self, node: syntax.Node, name: str, signature: Signature, given: int
+    ) -> None:
+        if not signature.accepts(given):
+            raise messages.argument_count(self._source, node, name, signature, given)
+
+    def _name(self, node: syntax.Name, place: Place) -> None:
+        symbol = self._scope.resolve(node)
+        if symbol.kind is Kind.FUNC:
+            raise messages.FUNCTION_AS_VALUE.at(self._source, node, node.name)
+        self._note_state(symbol, node, place)
+
+    def _note_state(self, symbol: Symbol, node: syntax.Node, place: Place) -> None:
+        if symbol.state is None:
+            return
+        if place.constant:
+            message = messages.STATE_IN_CONSTANT
+            raise message.at(self._source, node, symbol.state, place.constant, hint=place.hint)
+        place.state = symbol.state
+
+    def _is_func(self, name: str) -> bool:
+        symbol = self._scope.globals.get(name)
+        return self._scope.is_func_below(name) or (symbol is not None and symbol.kind is Kind.FUNC)
+
+    def _call(self, node: syntax.Call, place: Place) -> None:
+        name, given = node.function.name, len(node.arguments)
+        if self._scope.is_func_below(name):
+            raise self._scope.unknown(node.function)
+        symbol = self._scope.globals.get(name)
+        if symbol is not None and isinstance(symbol.node, syntax.Func):
+            parameters = tuple(parameter.name for parameter in symbol.node.parameters)
+            self.count_arguments(node, name, Signature(parameters), given)
+            self._note_state(symbol, node, place)
+        elif name in FUNCTIONS:
+            self.count_arguments(node, name, FUNCTIONS[name], given)
+        elif name in DISTRIBUTIONS:
+            raise messages.DISTRIBUTION_AS_VALUE.at(self._source, node, name)
+        elif symbol := self._scope.find(name):
+            raise messages.NOT_A_FUNCTION.at(self._source, node.function, name, symbol.kind)
+        else:
+            self.host_calls.setdefault(name, node.function)
+
+    def _loop(self, node: syntax.Aggregate | syntax.ListFor, place: Place) -> None:
+        if isinstance(node, syntax.Aggregate) and node.function.name not in AGGREGATES:
+            raise messages.NOT_AN_AGGREGATE.at(self._source, node.function, node.function.name)
+        variable, domain = node.binding.variable, node.binding.domain
+        self.check(domain, place)
+        symbol = Symbol(Kind.LOCAL, variable, holds_labels=self.holds_labels(domain))
+        with self._scope.block():
+            self._scope.declare(variable, symbol, may_hide=True)
+            self.check(node.value, place)
+
+    def _declare_labels(self, node: syntax.Set) -> None:
+        for item in node.items:
+            if isinstance(item, syntax.Name):
+                label = self._scope.labels.get(item.name)
+                if label is not None and label.node is item:
+                    self._scope.declare_label(item)
+
+    def _is_label(self, node: syntax.Node) -> bool:
+        symbol = (
+            self._scope.find(node.name) if isinstance(node, syntax.Name | syntax.Next) else None
+        )
+        return symbol is not None and symbol.holds_labels
+
+    def _refuse_labels(self, operands: Iterable[syntax.Node]) -> None:
+        for operand in filter(self._is_label, operands):
+            raise messages.LABEL_AS_NUMBER.at(self._source, operand, self._source.excerpt(operand))

@@ -1,0 +1,292 @@
+"""Says in plain words why the parser is stuck, and knows the usual slips."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+from lark import Token
+
+from dpmodel.errors import ModelError
+from dpmodel.language import messages
+from dpmodel.language.builder import span_of
+from dpmodel.language.grammar import load_grammar
+from dpmodel.language.messages import Message
+from dpmodel.language.scanner import CLOSERS, OPENERS
+from dpmodel.language.source import Source, did_you_mean
+
+DECLARATIONS = (
+    *("model", "param", "func", "state", "require", "initial", "action", "nature", "report"),
+    *("policy", "terminal", "maximize", "minimize"),
+)
+STATEMENTS = ("let", "reward", "report", "if", "choose", "branch", "stop")
+
+_PARTNERS = {"(": ")", "[": "]", "{": "}", ")": "(", "]": "[", "}": "{"}
+_VALUE_ENDS = ("NAME", "NUMBER", "RPAR", "RSQB", "PRIME")
+# These go on with an expression that is already whole, so they are seldom what is missing.
+_CONTINUATIONS = frozenset(("AND", "OR", "NOT", "IN", "COMPARE", "SIGN", "TIMES", "POWER", "LSQB"))
+_NEVER_MISSING = frozenset(("SEMICOLON", "ELSE_IF", "FOR", "STEP"))
+_TERMINAL_WORDS = {"NAME": "a name", "STRING": 'a "string"', "PRIME": "a prime (')"}
+_FOREIGN_WORDS = {
+    **dict.fromkeys(("const", "var", "let", "parameter"), "name a constant with 'param'"),
+    **dict.fromkeys(("def", "function"), "declare a function with 'func'"),
+    **dict.fromkeys(("elif", "elseif", "elsif"), "write 'else if'"),
+    **dict.fromkeys(("for", "while"), "a body has no loops; use sum(... for i in ...) or a draw"),
+    "cost": "write a cost as a negative reward, or as a reward with 'minimize'",
+    "mod": "write '%'",
+    "to": "write a range with two dots: 0..10",
+}
+
+
+@dataclass(frozen=True)
+class Stuck:
+    """The parser cannot take `tokens[position]`; it could take the `expected` terminals."""
+
+    source: Source
+    tokens: list[Token]
+    position: int
+    expected: frozenset[str]
+
+    @property
+    def token(self) -> Token:
+        return self.tokens[self.position]
+
+    def before(self, count: int = 1) -> Token:
+        """Return an earlier token, or before the first, an empty one."""
+        return self.tokens[self.position - count] if count <= self.position else Token("", "")
+
+    def error(
+        self, message: Message, at: Token, *fields: object, hint: str | None = None
+    ) -> ModelError:
+        return message.at(self.source, span_of(at), *fields, hint=hint)
+
+    def starts_line(self, token: Token) -> bool:
+        return token.type != "" and self.indent(token) == span_of(token).column - 1
+
+    def indent(self, token: Token) -> int:
+        span = span_of(token)
+        start = span.start - span.column + 1
+        head = self.source.text[start : min(span.start, start + 200)]
+        return len(head) - len(head.lstrip())
+
+    @property
+    def wants_value(self) -> bool:
+        return "NUMBER" in self.expected
+
+    @property
+    def at_top_level(self) -> bool:
+        return "PARAM" in self.expected
+
+    @property
+    def after_statement_name(self) -> bool:
+        """Whether the last token was a name that began a statement, as in `y ~` or `x' =`."""
+        return self.expected == {"PRIME", "TILDE"}
+
+    @cached_property
+    def brackets(self) -> tuple[list[Token], list[tuple[Token, Token]]]:
+        """The brackets that are open here, and the pairs that were closed before."""
+        opened: list[Token] = []
+        pairs = []
+        for token in self.tokens[: self.position]:
+            if token.type in OPENERS:
+                opened.append(token)
+            elif token.type in CLOSERS:
+                pairs.append((opened.pop(), token))
+        return opened, pairs
+
+
+def explain(stuck: Stuck) -> ModelError:
+    for slip in _SLIPS:
+        if error := slip(stuck):
+            return error
+    found = _quote(stuck.token)
+    return stuck.error(messages.EXPECTED, stuck.token, _expected(stuck), found, hint=_hint(stuck))
+
+
+def _stray_character(stuck: Stuck) -> ModelError | None:
+    if stuck.token.type in ("STRAY", "ELLIPSIS"):
+        return messages.stray(stuck.source, span_of(stuck.token))
+    return None
+
+
+def _wrong_closer(stuck: Stuck) -> ModelError | None:
+    token, (opened, _) = stuck.token, stuck.brackets
+    if token.type not in CLOSERS:
+        return None
+    if not opened:
+        return stuck.error(messages.UNOPENED, token, token, _PARTNERS[token])
+    last = opened[-1]
+    if OPENERS[last.type] != token.type and OPENERS[last.type] in stuck.expected:
+        return stuck.error(messages.MISMATCHED, token, _PARTNERS[last], last, last.line, token)
+    return None
+
+
+def _unclosed_bracket(stuck: Stuck) -> ModelError | None:
+    opened, _ = stuck.brackets
+    if not opened:
+        return None
+    intruder = _intruder(stuck, DECLARATIONS if opened[-1] == "{" else DECLARATIONS + STATEMENTS)
+    rest = stuck.tokens[stuck.position :]
+    still_open = len(opened) + sum((t.type in OPENERS) - (t.type in CLOSERS) for t in rest)
+    if still_open <= 0:
+        if intruder is not None and intruder in DECLARATIONS and intruder != "report":
+            return stuck.error(messages.MISPLACED_DECLARATION, intruder, intruder)
+        return None
+    if intruder is None and stuck.token.type != "$END":
+        if not stuck.starts_line(stuck.token) or opened[-1] == "{":
+            return None
+        intruder = stuck.token
+    opener, end = _left_open(stuck, stuck.token if intruder is None else intruder)
+    where = "at the end" if end.type == "$END" else f"before line {end.line}"
+    return stuck.error(messages.UNCLOSED, opener, opener, _PARTNERS[opener], where)
+
+
+def _intruder(stuck: Stuck, keywords: tuple[str, ...]) -> Token | None:
+    """Find a keyword that starts a line here, but could only be taken for a name."""
+    for token in (stuck.before(), stuck.token):
+        if token.type == "NAME" and token in keywords and stuck.starts_line(token):
+            is_assigned = token is not stuck.token and stuck.token.type == "EQUAL"
+            return None if is_assigned else token
+    return None
+
+
+def _left_open(stuck: Stuck, end: Token) -> tuple[Token, Token]:
+    """Judge by indentation which bracket lacks its partner, and before which token.
+
+    An inner block that is left open takes the brace of the block around it.
+    """
+    opened, pairs = stuck.brackets
+    for opener, closer in pairs:
+        is_inside = span_of(opener).start > span_of(opened[-1]).start and opener == "{"
+        if is_inside and stuck.starts_line(closer) and stuck.indent(closer) < stuck.indent(opener):
+            return opener, closer
+    return opened[-1], end
+
+
+def _missing_value(stuck: Stuck) -> ModelError | None:
+    """The keyword that starts the next line was taken for the value that this line lacks."""
+    keyword = _intruder(stuck, DECLARATIONS + STATEMENTS)
+    last = stuck.before(2)
+    if keyword is stuck.before() and last.type in ("EQUAL", "DOTS", "TILDE", *_CONTINUATIONS):
+        return stuck.error(messages.EXPECTED, last, f"a value after '{last}'", _quote(keyword))
+    return None
+
+
+def _bad_statement(stuck: Stuck) -> ModelError | None:
+    name, token = stuck.before(), stuck.token
+    if not stuck.after_statement_name:
+        return None
+    if token.type == "EQUAL":
+        return stuck.error(messages.MISSING_PRIME, name, name)
+    if token.type in ("SIGN", "TIMES") and stuck.tokens[stuck.position + 1].type == "EQUAL":
+        return stuck.error(messages.COMPOUND_ASSIGNMENT, token, name, token)
+    hint = _FOREIGN_WORDS.get(name) or did_you_mean(name, STATEMENTS)
+    if name == "else":
+        hint = "'else' must directly follow the '}' of an 'if'"
+    elif name not in _FOREIGN_WORDS and _adjoins(stuck.before(2), name):
+        return stuck.error(messages.MISSING_OPERATOR, name, _quote(stuck.before(2)), _quote(name))
+    return stuck.error(messages.EXPECTED, name, "a statement", _quote(name), hint=hint)
+
+
+def _bad_equals(stuck: Stuck) -> ModelError | None:
+    token, last = stuck.token, stuck.before()
+    if token.type in ("SIGN", "TIMES") and last.type == "PRIME" and "EQUAL" in stuck.expected:
+        return stuck.error(messages.COMPOUND_ASSIGNMENT, token, stuck.before(2), token)
+    if token.type != "EQUAL" or last.type not in _VALUE_ENDS or "IN" not in stuck.expected:
+        return None
+    if stuck.expected == {"IN"} or stuck.before(2).type in ("LPAR", "COMMA", "LBRACE"):
+        return None
+    return stuck.error(messages.SINGLE_EQUALS, token)
+
+
+def _misplaced_statement(stuck: Stuck) -> ModelError | None:
+    if stuck.at_top_level and stuck.token in ("reward", "choose", "branch", "stop"):
+        return stuck.error(messages.MISPLACED_STATEMENT, stuck.token, stuck.token)
+    return None
+
+
+def _missing_operator(stuck: Stuck) -> ModelError | None:
+    token, last = stuck.token, stuck.before()
+    is_word = token in _FOREIGN_WORDS or token in load_grammar().keywords
+    is_value = token.type in ("NAME", "NUMBER", "LPAR") and not is_word
+    if is_value and "TIMES" in stuck.expected and _adjoins(last, token):
+        hint = "between items, write ','" if "COMMA" in stuck.expected else None
+        if hint and span_of(last).end == span_of(token).start:
+            hint = None
+        return stuck.error(messages.MISSING_OPERATOR, token, _quote(last), _quote(token), hint=hint)
+    return None
+
+
+def _adjoins(left: Token, right: Token) -> bool:
+    return left.type in _VALUE_ENDS and left.line == right.line
+
+
+_SLIPS: tuple[Callable[[Stuck], ModelError | None], ...] = (
+    _stray_character,
+    _wrong_closer,
+    _unclosed_bracket,
+    _missing_value,
+    _bad_statement,
+    _bad_equals,
+    _misplaced_statement,
+    _missing_operator,
+)
+
+
+def _expected(stuck: Stuck) -> str:
+    """List what the parser could take, in a modeller's words."""
+    rest, words = stuck.expected - _NEVER_MISSING, []
+    if stuck.at_top_level:
+        return "a declaration, such as param, state or action"
+    if "REWARD" in rest:
+        return "a statement or '}'"
+    if stuck.wants_value:
+        words.append("a value")
+        rest &= CLOSERS
+    elif "TIMES" in rest:
+        rest -= _CONTINUATIONS | {"LPAR", "PRIME"}
+    elif rest == {"NAME", "IF"}:
+        return "an action or 'if'"
+    spellings = load_grammar().spellings
+    words += sorted(_TERMINAL_WORDS.get(name) or f"'{spellings[name]}'" for name in rest)
+    *others, last = words or ["nothing more"]
+    return f"{', '.join(others)} or {last}" if others else last
+
+
+def _hint(stuck: Stuck) -> str | None:
+    token, last, expected = stuck.token, stuck.before(), stuck.expected
+    if token in _FOREIGN_WORDS:
+        return _FOREIGN_WORDS[token]
+    if token == "//" and not stuck.at_top_level and stuck.wants_value:
+        return "a comment starts with '#'"
+    if token.type == "PRIME" and (stuck.wants_value or "STRING" in expected):
+        return 'a string takes double quotes: "text"'
+    if token.type == "DOTS":
+        return "a range stands only after 'in'; for a list, write [i for i in 0..10]"
+    if token == "," and last.type == "NUMBER" and stuck.tokens[stuck.position + 1].type == "NUMBER":
+        return "write a number with a decimal point and no commas, as in 1250.5"
+    if token in ("then", ":") and "LBRACE" in expected and not stuck.wants_value:
+        return "a body stands in braces: { ... }"
+    if token == "else" and "LBRACE" in expected:
+        return "a value that depends on a condition reads: if c then a else b"
+    if token == "if" and "WHEN" in expected:
+        return "the condition of an action starts with 'when'"
+    if token == "if" and "RPAR" in expected:
+        return "a value that depends on a condition reads: if c then a else b"
+    if "ELSE_IF" in expected and "REWARD" not in expected:
+        return "outside a body, every 'if' needs its 'else'"
+    if expected == {"IN"}:
+        return f"give its domain, as in {last} in 0..10"
+    if token == "=" and stuck.before(2).type in ("LPAR", "COMMA", "LBRACE") and "IN" in expected:
+        return "to compare, write '=='; a table reads {key: value}; a call names no arguments"
+    if stuck.before(2) == "(" and stuck.before(4) == "{" and token == ")" and "EQUAL" in expected:
+        return "a policy names each argument: action(a = 1)"
+    if token.type == "NAME":
+        keywords = load_grammar().keywords
+        return did_you_mean(token, [word for word in keywords if keywords[word] in expected])
+    return None
+
+
+def _quote(token: Token) -> str:
+    if token.type == "$END":
+        return "the end of the text"
+    return "a prime (')" if token.type == "PRIME" else f"'{token[:40]}'"

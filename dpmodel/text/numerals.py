@@ -1,0 +1,76 @@
+"""Numbers as spreadsheets write them: `1.5`, `1,5`, `1 234,5`, `1,234.5`, `5%`, `$5`."""
+
+import math
+import re
+from typing import NamedTuple
+
+POINT, COMMA = ".", ","
+
+_LONGEST = 400
+_PLAIN_SIGNS = str.maketrans(
+    {
+        **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"),
+        **dict.fromkeys("\xa0\u2007\u2009\u202f", " "),
+        "\u2019": "'",
+    }
+)
+_CURRENCY = "[$\u20ac\xa3\xa5\u20b9]"
+
+
+def _pattern(decimal: str, group: str) -> re.Pattern[str]:
+    return re.compile(
+        rf"(?:{_CURRENCY} ?)?(?P<sign>[-+]?)(?:{_CURRENCY} ?)?(?=[{decimal}]?[0-9])"
+        rf"(?P<whole>[0-9]*|[1-9][0-9]{{0,2}}(?P<gap>[{group} '])[0-9]{{3}}(?:(?P=gap)[0-9]{{3}})*)"
+        rf"(?:[{decimal}](?P<part>[0-9]*))?(?:[eE](?P<exponent>[-+]?[0-9]{{1,3}}))?"
+        rf"(?: ?(?:(?P<percent>%)|{_CURRENCY}))?"
+    )
+
+
+_WITH_POINT, _WITH_COMMA = _pattern(POINT, COMMA), _pattern(COMMA, POINT)
+
+
+class Readings(NamedTuple):
+    """A cell as a Python literal under each decimal mark; None where it is then no number."""
+
+    point: str | None
+    comma: str | None
+
+    @property
+    def is_number(self) -> bool:
+        return self.point is not None or self.comma is not None
+
+    @property
+    def mark(self) -> str | None:
+        """The decimal mark that the cell proves, by being a number under that one alone."""
+        if (self.point is None) == (self.comma is None):
+            return None
+        return POINT if self.comma is None else COMMA
+
+
+def readings(cell: str) -> Readings:
+    if len(cell) > _LONGEST:
+        return Readings(None, None)
+    if not cell.isascii():
+        cell = cell.translate(_PLAIN_SIGNS)
+    elif cell.isdigit():
+        return Readings(cell, cell)
+    return Readings(_literal(_WITH_POINT.fullmatch(cell)), _literal(_WITH_COMMA.fullmatch(cell)))
+
+
+def is_number(cell: str) -> bool:
+    return readings(cell).is_number
+
+
+def to_number(literal: str) -> int | float:
+    return float(literal) if "." in literal else int(literal)
+
+
+def _literal(match: re.Match[str] | None) -> str | None:
+    if match is None or (match["gap"] and match["exponent"]):
+        return None
+    whole = match["sign"] + match["whole"].replace(match["gap"] or " ", "")
+    if match["part"] is None and not match["exponent"] and not match["percent"]:
+        return whole
+    exponent = int(match["exponent"] or 0) - (2 if match["percent"] else 0)
+    literal = f"{whole}.{match['part'] or 0}" + (f"e{exponent}" if exponent else "")
+    return literal if math.isfinite(float(literal)) else None
