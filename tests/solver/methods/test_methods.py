@@ -121,12 +121,15 @@ def test_overflow_is_an_error(method, pivoting):
         of_chain([1e308, 1e308], [[0, 0.9], [0.9, 0]], 1, method, pivoting)
 
 
-def test_only_blu_loses_the_high_orders_and_it_says_so(method, pivoting):
-    rng = np.random.default_rng(1)
-    P = rng.dirichlet(np.ones(60), 60)
-    found = of_chain(rng.random(60), P, 9, method, pivoting)
-    if method == "blu":
-        assert "left a relative residual" in found.warnings[0]
-    else:
-        assert found.warnings == ()
-        assert found.residuals.max() < 1e-13
+def test_only_blu_loses_the_high_orders_and_then_it_says_so(method, pivoting):
+    rng, n, losses = np.random.default_rng(1), 40, 0
+    for _ in range(8):
+        P, rewards = rng.dirichlet(np.ones(n), n), rng.random(n)
+        found = of_chain(rewards, P, 10, method, pivoting)
+        limit = np.linalg.matrix_power(P, 64)
+        deviation = np.linalg.inv(np.eye(n) - P + limit) - limit
+        expected = np.linalg.matrix_power(deviation, 11) @ rewards
+        lost = np.abs(found.coefficient(10) - expected).max() > 1e-5
+        assert lost == any("left a relative residual" in text for text in found.warnings)
+        losses += lost
+    assert (losses > 0) == (method == "blu")
