@@ -1,6 +1,6 @@
 """Small models with every kind of name and note, built without the language."""
 
-from dataclasses import fields, is_dataclass
+from dataclasses import fields, is_dataclass, replace
 
 import numpy as np
 
@@ -74,3 +74,8 @@ def plain(item):
 
 def action_names(mdp):
     return [[str(action) for action in mdp.actions(s).values()] for s in range(mdp.n_states)]
+
+
+def gainful(mdp):
+    """The same model with no negative reward, as Storm's dialect of .tra demands."""
+    return MDP(replace(mdp._system, rewards=np.abs(mdp.rewards)), mdp._notes)

@@ -138,14 +138,15 @@ def _check_representable(mdp: MDP, path: Path) -> None:
         raise ModelError(
             f"{mdp._describe_pair(pair)} branches, with rates that sum to {total:.12g}, {advice}"
         )
-    if notes.objective.criterion == "horizon" and notes.terminal is not None:  # noqa: SIM102
-        if notes.terminal.any():
-            raise ModelError(f"the model's horizon ends with a terminal reward, {advice}")
+    terminal = notes.terminal if notes.objective.criterion == "horizon" else None
+    if terminal is not None and terminal.any():
+        raise ModelError(f"the model's horizon ends with a terminal reward, {advice}")
 
 
 def _with_sink(system: System) -> System:
     leaks = sp.csr_array(np.maximum(system.leaks, 0)[:, None])
-    rows = sp.csr_array(sp.block_array([[system.rows(), leaks], [None, sp.eye_array(1)]]))
+    stay = sp.csr_array(([1.0], ([0], [system.n_states])))
+    rows = sp.csr_array(sp.vstack([sp.hstack([system.rows(), leaks]), stay]))
     rows.sort_indices()
     return System(
         np.append(system.pair_starts, system.n_pairs + 1),

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import numpy as np
@@ -141,9 +141,10 @@ def build_mdp(path: Path, choices: Choices, extras: Extras, reward: str | None) 
         _name_actions(choices, system.pair_starts),
         initial=int(starts.min()),
         objective=extras.objective,
+        state_reports=_label_reports(path, extras, n_states),
         pair_reports=others,
     )
-    return MDP(system, replace(notes, state_reports=_label_reports(path, extras, n_states)))
+    return MDP(system, notes)
 
 
 def _choose_reward(path: Path, names: list[str], wanted: str | None) -> str | None:

@@ -16,7 +16,7 @@ from dpmodel.system import MAX_INDEX, Floats, Indices, Offsets
 Flags = NDArray[np.bool_]
 
 NUMBER = -1  # the code of an item that is no word
-_END = "\0"  # stands for a line's end; it is word 0
+_END = "\0"  # stands for a line's end, as word 0; decoded text never holds it
 _CHUNK = 1 << 20  # characters that are split at once
 
 
@@ -141,8 +141,6 @@ def split_lines(
     progress: ProgressCallback | None = None,
 ) -> Lines:
     """Split `text[start:]` at white space, once `prepare` has rewritten each run of whole lines."""
-    if (stray := text.find(_END)) >= 0:
-        raise error_in(path, text.count("\n", 0, stray) + 1, "this is not text")
     vocabulary = {_END: 0}
     parts = []
     for chunk, done in _chunks(text, start):

@@ -86,7 +86,7 @@ def _read_header(path: Path, head: str) -> dict[str, _Section]:
         elif line.strip() and not line.lstrip().startswith("//"):
             if rows is None:
                 raise error_in(path, number, f"expected '@type', but found {quote(line)}")
-            rows.append(line.rstrip("\r"))
+            rows.append(line)
     _check_header(path, header)
     return header
 
@@ -135,7 +135,8 @@ def _check_states(lines: Lines, is_state: Flags, declared: _Section) -> None:
 
 def _pair_openings(is_state: Flags, is_action: Flags) -> Flags:
     """Mark the line that opens each pair. A chain's moves may follow the state directly."""
-    return is_action | (np.append(False, is_state[:-1]) & ~is_state)
+    after_state: Flags = np.append(False, is_state[:-1])
+    return is_action | (after_state & ~is_state)
 
 
 def _read_choices(lines: Lines, is_state: Flags, is_action: Flags) -> Choices:

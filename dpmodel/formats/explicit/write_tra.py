@@ -19,6 +19,8 @@ _COMPANIONS = (".sta", ".lab", ".srew", ".trew", ".state.rew", ".trans.rew")
 def write_tra(mdp: MDP, path: Path, for_prism: bool) -> None:
     """Replace the whole set of files, and delete the companions that the new set lacks."""
     _refuse_other_rewards(path)
+    if not for_prism:
+        _refuse_negative_rewards(mdp)
     export = Export(mdp, path, for_prism)
     system = export.system
     by_state = np.array_equal(
@@ -45,6 +47,15 @@ def _refuse_other_rewards(path: Path) -> None:
         )
 
 
+def _refuse_negative_rewards(mdp: MDP) -> None:
+    if (negative := mdp.rewards < 0).any():
+        pair = int(negative.argmax())
+        raise ModelError(
+            f"{mdp._describe_pair(pair)} earns {mdp.rewards[pair]:.12g}, and Storm reads no "
+            "negative reward beside a .tra file; it does in a .drn file"
+        )
+
+
 def _write_transitions(stream: TextIO, export: Export, for_prism: bool) -> None:
     system = export.system
     counts = f"{system.n_states} {system.n_pairs} {export.row_lengths.sum()}"
@@ -63,7 +74,7 @@ def _transition_lines(block: Block, values: Texts) -> Texts:
 
 
 def _write_transition_rewards(stream: TextIO, export: Export, for_prism: bool) -> None:
-    """Give each transition the reward of its pair. Storm needs the zeros to find its place."""
+    """Give each transition the reward of its pair."""
     system = export.system
     if for_prism:
         count = export.row_lengths[system.rewards != 0].sum()
@@ -72,11 +83,12 @@ def _write_transition_rewards(stream: TextIO, export: Export, for_prism: bool) -
     for block in export.blocks():
         rewards, lengths = system.rewards[block.pairs], np.diff(block.rows.indptr)
         lines = _transition_lines(block, np.repeat(number_texts(rewards) + "\n", lengths))
-        stream.write("".join(lines[np.repeat(rewards != 0, lengths)] if for_prism else lines))
+        stream.write("".join(lines[np.repeat(rewards != 0, lengths)]))
 
 
 def _write_state_rewards(stream: TextIO, export: Export, for_prism: bool) -> None:
     rewards = export.system.rewards[export.system.pair_starts[:-1]]
+    # Storm's file has no header, and keeps the zeros so that it is never empty.
     states = np.flatnonzero(rewards) if for_prism else np.arange(len(rewards))
     if for_prism:
         stream.write(f"{_reward_header(export, 'State')}{len(rewards)} {len(states)}\n")

@@ -1,7 +1,7 @@
 """Find, among each state's own actions, the one that its row of a policy's table asks for."""
 
 import re
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -41,16 +41,13 @@ class _Request:
         self.beside = {name: Cells.read(table, at) for name, at in arguments.items()}
         self.kinds = mdp._notes.actions.kinds if mdp._notes.actions else ()
         find_kind = finder(kind.name for kind in self.kinds)
-        self.calls = [_split_call(text, find_kind(text) >= 0) for text in self.cells.texts]
-        self.kind_of_text = np.array([find_kind(name) for name, _ in self.calls], np.int64)
+        self.calls = [_read_call(text, self.kinds, find_kind) for text in self.cells.texts]
+        self.kind_of_text = np.array([kind for kind, _ in self.calls], np.int64)
         self.text_of_state = self.cells.which[rows]
 
     def argument(self, kind: int, name: str) -> _Argument:
         offered = self.kinds[kind].arguments[name]
-        texts = [
-            _given(self.kinds[kind], name, parts) if which == kind else ""
-            for which, (_, parts) in zip(self.kind_of_text.tolist(), self.calls, strict=True)
-        ]
+        texts = [given.get(name, "") for _, given in self.calls]
         inside = Cells(texts, np.array(list(map(to_number, texts))), self.cells.which)
         wanted = _as_numbers(inside, offered)
         if name in self.beside:
@@ -131,21 +128,21 @@ def _blocks(mdp: MDP) -> Iterator[tuple[Offsets, Offsets]]:
         yield np.arange(starts[first], starts[last]), states
 
 
-def _split_call(text: str, is_name: bool) -> tuple[str, list[str]]:
-    if is_name or (call := _CALL.fullmatch(text)) is None:
-        return text, []
-    return call[1].strip(), [part.strip() for part in call[2].split(",") if part.strip()]
-
-
-def _given(kind: ActionKind, name: str, parts: list[str]) -> str:
-    """Return what a call gives for an argument, by name or by position; "" if nothing."""
-    if len(parts) > len(kind.arguments):  # as a decimal comma would make it seem
-        return "?"
-    for argument, part in zip(kind.arguments, parts, strict=False):
-        key, equals, value = part.rpartition("=")
-        if (key.strip() if equals else argument) == name:
-            return value.strip()
-    return ""
+def _read_call(
+    text: str, kinds: Sequence[ActionKind], find_kind: Callable[[str], int]
+) -> tuple[int, dict[str, str]]:
+    """Return the kind that a cell names, or -1, and the arguments that it gives in brackets."""
+    if (kind := find_kind(text)) >= 0 or (call := _CALL.fullmatch(text)) is None:
+        return kind, {}
+    if (kind := find_kind(call[1].strip())) < 0:
+        return -1, {}
+    names = kinds[kind].arguments
+    parts = [part.rpartition("=") for part in call[2].split(",") if part.strip()]
+    given = {
+        key.strip() or name: value.strip()
+        for name, (key, _, value) in zip(names, parts, strict=False)
+    }
+    return (kind, given) if len(given) == len(parts) and given.keys() <= names.keys() else (-1, {})
 
 
 def _as_numbers(cells: Cells, offered: Column) -> Floats:

@@ -1,6 +1,8 @@
 """Tell which column of a policy's table holds what."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from itertools import product
 
 from dpmodel.errors import ModelError
 from dpmodel.formats.cells import unguard_text
@@ -27,13 +29,14 @@ def find_columns(mdp: MDP, table: Table) -> Columns:
     found = _assign(table, roles)
     for prefix, name in [*(("state.", name) for name in names), ("", "action")]:
         if (prefix, name) not in found:
+            table.refuse_if_above_header(name)
             wanted = ["state.action" if name == "action" else name for name in names]
             raise ModelError(
                 f"{table.name} has no column {prefix + name if name == 'action' else name!r}: "
                 f"a policy needs {', '.join(wanted)} and action, "
                 f"but the header is {', '.join(map(repr, table.header[:20]))}"
             )
-    later = []
+    later: list[int] = []
     while (role := ("", f"action.{len(later) + 2}")) in found:
         later.append(found[role])
     return Columns(
@@ -47,7 +50,8 @@ def find_columns(mdp: MDP, table: Table) -> Columns:
 def _assign(table: Table, roles: list[tuple[str, str]]) -> dict[tuple[str, str], int]:
     """Give each role a column of its own: by full name first, and in its own case first."""
     found: dict[tuple[str, str], int] = {}
-    for prefixed, spell in [(True, str), (True, fold), (False, str), (False, fold)]:
+    spellings: list[Callable[[str], str]] = [str, fold]
+    for prefixed, spell in product([True, False], spellings):
         free: dict[str, list[int]] = {}
         for column in sorted(set(range(len(table.header))) - set(found.values())):
             free.setdefault(spell(unguard_text(table.header[column])), []).append(column)

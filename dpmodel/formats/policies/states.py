@@ -73,7 +73,7 @@ def _nearest(written: Floats, variable: Variable) -> Offsets:
     misfits = np.array([misfit(written, values.take(at, mode="clip"), largest) for at in around])
     misfits[(around < 0) | (around >= len(values))] = np.inf
     best = misfits.min(axis=0)
-    positions = order.take(above - 2 + misfits.argmin(axis=0), mode="clip")
+    positions: Offsets = order.take(above - 2 + misfits.argmin(axis=0), mode="clip")
     positions[(best == ROUNDED) & ((misfits == ROUNDED).sum(axis=0) > 1)] = _SEVERAL
     positions[best == np.inf] = _NONE
     return positions
