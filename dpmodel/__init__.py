@@ -4,7 +4,7 @@ from dpmodel.analysis.estimates import Estimate
 from dpmodel.analysis.sampling import SamplePath
 from dpmodel.analysis.simulation import Simulation, simulate
 from dpmodel.analysis.simulator import Simulator, Step
-from dpmodel.analysis.sweeps.table import Sweep, SweepPoint
+from dpmodel.analysis.sweeps import Sweep, SweepPoint, sweep
 from dpmodel.errors import ModelError, SolveError, SolveWarning
 from dpmodel.formats.models import load, save
 from dpmodel.formats.policies import read_policy
@@ -34,5 +34,6 @@ __all__ = [
     "read_policy",
     "save",
     "simulate",
+    "sweep",
     "syntax",
 ]

@@ -1,0 +1,90 @@
+"""Run points on an existing Dask cluster."""
+
+import pickle
+import uuid
+from collections.abc import Callable, Generator, Iterator, Mapping
+from concurrent.futures import CancelledError
+from contextlib import contextmanager
+from itertools import islice
+from typing import Any
+
+from dpmodel.analysis.sweeps.job import Job, Outcome, Params
+from dpmodel.errors import ModelError, SolveError, import_extra
+
+_MOST_SUBMITTED = 4096  # points in the scheduler's hands at once
+
+
+def run_on_cluster(
+    job: Job, points: Mapping[int, Params], scheduler: Any
+) -> Generator[tuple[int, Outcome], None, None]:
+    """Yield each point's number and outcome as it ends. Dask reruns what a lost worker held."""
+    distributed = import_extra("distributed", "dask")
+    prefix = uuid.uuid4().hex
+    numbers: dict[Any, int] = {}
+    with _connect(distributed, scheduler) as client:
+        # As a task's result, the job is sent once; unlike scattered data, it outlives a worker.
+        packed = client.submit(bytes, job.pack(), key=f"dpmodel-job-{prefix}")
+        task, waiting = _portable_task(), iter(points.items())
+        finished = distributed.as_completed(loop=client.loop)
+
+        def submit(count: int) -> None:
+            for number, params in islice(waiting, count):
+                key = f"dpmodel-point-{prefix}-{number}"
+                future = client.submit(task, packed, pickle.dumps(params), key=key)
+                numbers[future] = number
+                finished.add(future)
+
+        try:
+            submit(_MOST_SUBMITTED)
+            for future in finished:
+                outcome = _collect(distributed, future, points[numbers[future]])
+                yield numbers.pop(future), outcome
+                future.release()
+                submit(1)
+        finally:
+            for future in [*numbers, packed]:
+                future.release()
+
+
+@contextmanager
+def _connect(distributed: Any, scheduler: Any) -> Iterator[Any]:
+    if isinstance(scheduler, distributed.Client):
+        yield scheduler
+        return
+    if not isinstance(scheduler, str) or not scheduler.strip():
+        raise ModelError(f"the scheduler must be an address or a Dask Client, not {scheduler!r}")
+    try:
+        client = distributed.Client(scheduler, set_as_default=False)
+    except ValueError as error:
+        raise ModelError(f"'{scheduler}' is no address such as tcp://HOST:8786: {error}") from None
+    except OSError as error:
+        raise ConnectionError(f"cannot reach a Dask scheduler at {scheduler}") from error
+    try:
+        yield client
+    finally:
+        client.close()
+
+
+def _portable_task() -> Callable[[bytes, bytes], bytes]:
+    """Return a nested function, which pickles by value: the scheduler needs no dpmodel."""
+
+    def solve_point(job: bytes, params: bytes) -> bytes:
+        # Dask gives each task one of the worker's threads.
+        return pickle.dumps(pickle.loads(job).run(pickle.loads(params), threads=1))
+
+    return solve_point
+
+
+def _collect(distributed: Any, future: Any, params: Params) -> Outcome:
+    try:
+        outcome: Outcome = pickle.loads(future.result())
+    except distributed.KilledWorker:
+        return Outcome.of_mishap(params, "every Dask worker that tried this point died")
+    except (CancelledError, OSError) as error:
+        raise ConnectionError("the Dask scheduler was lost, or cancelled the sweep") from error
+    except Exception as error:  # Job.run raises nothing, so the job did not even load
+        raise SolveError(
+            f"a Dask worker cannot run the sweep ({type(error).__name__}: {error}); it needs "
+            "the same versions of Python and dpmodel as this machine"
+        ) from error
+    return outcome
