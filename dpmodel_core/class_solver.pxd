@@ -1,7 +1,9 @@
 from libc.stdint cimport int32_t, int64_t
 
+from dpmodel_core.bartels_golub cimport Update
 from dpmodel_core.factors cimport Factors, Generator
-from dpmodel_core.update cimport Update
+from dpmodel_core.krylov cimport Krylov
+from dpmodel_core.plans cimport Plans
 
 
 cdef enum Route:
@@ -21,14 +23,11 @@ cdef struct ClassSolver:
     bint recurrent
     Factors factors
     Update update
+    Krylov* krylov
+    int threads
     int32_t factorings  # more than one if the first anchor was poor
     int64_t work  # multiply-adds in all factorings and iterations
-    int64_t iterations  # products with A
-
-
-# What is worth keeping from one policy to the next. A zeroed struct is empty.
-cdef struct Plans:
-    int64_t analyses  # orderings computed so far
+    int64_t iterations  # sweeps and other products with A
 
 
 cdef void free_plans(Plans* plans) noexcept nogil
@@ -37,6 +36,12 @@ cdef void free_plans(Plans* plans) noexcept nogil
 # pivots underflow whichever state is last. After an error, `s` still needs release_class().
 cdef int prepare_class(
     ClassSolver* s, const Generator* g, bint recurrent, int32_t guess, Plans* plans, int threads
+) except -1 nogil
+
+# The same, but by the given route, unless that is KRYLOV and cannot be trusted.
+cdef int prepare_class_by(
+    Route route, ClassSolver* s, const Generator* g, bint recurrent, int32_t guess, Plans* plans,
+    int threads,
 ) except -1 nogil
 
 # Leaves `s` zeroed.
