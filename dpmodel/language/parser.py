@@ -48,9 +48,11 @@ class _Parse:
                 continue
             if len(self._stack) > deepest:
                 raise messages.TOO_DEEP.at(self._source, span_of(token), self._limits.nesting)
+            before = self._stack.copy()
             try:
                 result = self._parser.feed_token(token)
             except UnexpectedToken:
+                self._stack = before  # LALR may reduce before it sees the fault
                 raise explain(self._stuck(position)) from None
         return result
 

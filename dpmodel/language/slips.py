@@ -24,6 +24,7 @@ _PARTNERS = {"(": ")", "[": "]", "{": "}", ")": "(", "]": "[", "}": "{"}
 _VALUE_ENDS = ("NAME", "NUMBER", "RPAR", "RSQB", "PRIME")
 # These go on with an expression that is already whole, so they are seldom what is missing.
 _CONTINUATIONS = frozenset(("AND", "OR", "NOT", "IN", "COMPARE", "SIGN", "TIMES", "POWER", "LSQB"))
+_BEFORE_VALUES = _CONTINUATIONS - {"LSQB"} | {"EQUAL", "DOTS", "TILDE", "REWARD", "REQUIRE"}
 _NEVER_MISSING = frozenset(("SEMICOLON", "ELSE_IF", "FOR", "STEP"))
 _TERMINAL_WORDS = {"NAME": "a name", "STRING": 'a "string"', "PRIME": "a prime (')"}
 _FOREIGN_WORDS = {
@@ -34,6 +35,23 @@ _FOREIGN_WORDS = {
     "cost": "write a cost as a negative reward, or as a reward with 'minimize'",
     "mod": "write '%'",
     "to": "write a range with two dots: 0..10",
+}
+_CONDITIONAL = "a value that depends on a condition reads: if c then a else b"
+# By the token that was found and a terminal that was expected; the first applies.
+_HINTS = {
+    ("//", "PARAM"): "a comment starts with '#'",
+    ("//", "REWARD"): "a comment starts with '#'",
+    ("PRIME", "STRING"): 'a string takes double quotes: "text"',
+    ("DOTS", "TIMES"): "a range stands only after 'in'; for a list, write [i for i in 0..10]",
+    ("then", "LBRACE"): "a body stands in braces: { ... }",
+    (":", "WHEN"): "a body stands in braces: { ... }",
+    ("if", "WHEN"): "the condition of an action starts with 'when'",
+    ("if", "RPAR"): _CONDITIONAL,
+    ("else", "LBRACE"): _CONDITIONAL,
+    ("{", "THEN"): _CONDITIONAL,
+    ("=", "COLON"): "a table reads {key: value}; to compare, write '=='",
+    ("=", "FOR"): "a call gives its arguments in order, with no names; to compare, write '=='",
+    ("}", "ELSE"): "an 'if' that gives a value or picks an action needs its 'else'",
 }
 
 
@@ -163,11 +181,18 @@ def _left_open(stuck: Stuck, end: Token) -> tuple[Token, Token]:
 
 
 def _missing_value(stuck: Stuck) -> ModelError | None:
-    """The keyword that starts the next line was taken for the value that this line lacks."""
-    keyword = _intruder(stuck, DECLARATIONS + STATEMENTS)
-    last = stuck.before(2)
-    if keyword is stuck.before() and last.type in ("EQUAL", "DOTS", "TILDE", *_CONTINUATIONS):
-        return stuck.error(messages.EXPECTED, last, f"a value after '{last}'", _quote(keyword))
+    """A line ends where a value is due. The start of the next may have been taken for it."""
+    if _intruder(stuck, DECLARATIONS + STATEMENTS) is stuck.before():
+        taken = 1
+    elif stuck.before().type == "PRIME" and stuck.token.type in ("EQUAL", "TILDE"):
+        taken = 2
+    elif stuck.wants_value:
+        taken = 0
+    else:
+        return None
+    last, first = stuck.before(taken + 1), stuck.before(taken)
+    if last.type in _BEFORE_VALUES and stuck.starts_line(first):
+        return stuck.error(messages.EXPECTED, last, f"a value after '{last}'", _quote(first))
     return None
 
 
@@ -191,9 +216,10 @@ def _bad_equals(stuck: Stuck) -> ModelError | None:
     token, last = stuck.token, stuck.before()
     if token.type in ("SIGN", "TIMES") and last.type == "PRIME" and "EQUAL" in stuck.expected:
         return stuck.error(messages.COMPOUND_ASSIGNMENT, token, stuck.before(2), token)
-    if token.type != "EQUAL" or last.type not in _VALUE_ENDS or "IN" not in stuck.expected:
+    if token.type != "EQUAL" or "COMPARE" not in stuck.expected:
         return None
-    if stuck.expected == {"IN"} or stuck.before(2).type in ("LPAR", "COMMA", "LBRACE"):
+    could_be_key = stuck.before(2).type in ("LPAR", "COMMA", "LBRACE")
+    if could_be_key and stuck.expected & {"COLON", "FOR"}:
         return None
     return stuck.error(messages.SINGLE_EQUALS, token)
 
@@ -209,9 +235,8 @@ def _missing_operator(stuck: Stuck) -> ModelError | None:
     is_word = token in _FOREIGN_WORDS or token in load_grammar().keywords
     is_value = token.type in ("NAME", "NUMBER", "LPAR") and not is_word
     if is_value and "TIMES" in stuck.expected and _adjoins(last, token):
-        hint = "between items, write ','" if "COMMA" in stuck.expected else None
-        if hint and span_of(last).end == span_of(token).start:
-            hint = None
+        is_spaced = span_of(last).end < span_of(token).start
+        hint = "between items, write ','" if is_spaced and "COMMA" in stuck.expected else None
         return stuck.error(messages.MISSING_OPERATOR, token, _quote(last), _quote(token), hint=hint)
     return None
 
@@ -235,6 +260,9 @@ _SLIPS: tuple[Callable[[Stuck], ModelError | None], ...] = (
 def _expected(stuck: Stuck) -> str:
     """List what the parser could take, in a modeller's words."""
     rest, words = stuck.expected - _NEVER_MISSING, []
+    could_end = stuck.at_top_level or "REWARD" in rest
+    if could_end and "TIMES" in rest and not stuck.starts_line(stuck.token):
+        return f"an operator, or the next {'declaration' if stuck.at_top_level else 'statement'}"
     if stuck.at_top_level:
         return "a declaration, such as param, state or action"
     if "REWARD" in rest:
@@ -253,37 +281,27 @@ def _expected(stuck: Stuck) -> str:
 
 
 def _hint(stuck: Stuck) -> str | None:
-    token, last, expected = stuck.token, stuck.before(), stuck.expected
+    token, expected = stuck.token, stuck.expected
     if token in _FOREIGN_WORDS:
         return _FOREIGN_WORDS[token]
-    if token == "//" and not stuck.at_top_level and stuck.wants_value:
-        return "a comment starts with '#'"
-    if token.type == "PRIME" and (stuck.wants_value or "STRING" in expected):
-        return 'a string takes double quotes: "text"'
-    if token.type == "DOTS":
-        return "a range stands only after 'in'; for a list, write [i for i in 0..10]"
-    if token == "," and last.type == "NUMBER" and stuck.tokens[stuck.position + 1].type == "NUMBER":
-        return "write a number with a decimal point and no commas, as in 1250.5"
-    if token in ("then", ":") and "LBRACE" in expected and not stuck.wants_value:
-        return "a body stands in braces: { ... }"
-    if token == "else" and "LBRACE" in expected:
-        return "a value that depends on a condition reads: if c then a else b"
-    if token == "if" and "WHEN" in expected:
-        return "the condition of an action starts with 'when'"
-    if token == "if" and "RPAR" in expected:
-        return "a value that depends on a condition reads: if c then a else b"
-    if "ELSE_IF" in expected and "REWARD" not in expected:
-        return "outside a body, every 'if' needs its 'else'"
+    for (found, wanted), hint in _HINTS.items():
+        if found in (token, token.type) and wanted in expected:
+            return hint
     if expected == {"IN"}:
-        return f"give its domain, as in {last} in 0..10"
-    if token == "=" and stuck.before(2).type in ("LPAR", "COMMA", "LBRACE") and "IN" in expected:
-        return "to compare, write '=='; a table reads {key: value}; a call names no arguments"
-    if stuck.before(2) == "(" and stuck.before(4) == "{" and token == ")" and "EQUAL" in expected:
+        return f"give its domain, as in {stuck.before()} in 0..10"
+    if token == "," and stuck.before().type == stuck.tokens[stuck.position + 1].type == "NUMBER":
+        return "write a number with a decimal point and no commas, as in 1250.5"
+    if _in_policy_arguments(stuck):
         return "a policy names each argument: action(a = 1)"
     if token.type == "NAME":
         keywords = load_grammar().keywords
         return did_you_mean(token, [word for word in keywords if keywords[word] in expected])
     return None
+
+
+def _in_policy_arguments(stuck: Stuck) -> bool:
+    opened, _ = stuck.brackets
+    return len(opened) > 1 and opened[-1] == "(" and stuck.expected <= {"NAME", "RPAR", "EQUAL"}
 
 
 def _quote(token: Token) -> str:

@@ -91,7 +91,7 @@ def _is_huge(value: _Number, power: _Number = 1) -> bool:
     if isinstance(value, float):
         return False
     bits = max(abs(value.numerator), value.denominator).bit_length() - 1
-    return bits * abs(power) > _LIMITS.integer_bits
+    return bits * max(power, -power) > _LIMITS.integer_bits
 
 
 def _divide(left: _Number, right: _Number) -> _Number:

@@ -74,11 +74,11 @@ def _detect(data: bytes) -> str:
             return "UTF-32-LE" if head[0] else "UTF-32-BE"
         if max(even, odd) > 1:
             return "UTF-16-LE" if odd > even else "UTF-16-BE"
-    try:
-        data.decode("utf-8")
-    except UnicodeDecodeError:
-        return "Windows-1252"
-    return "UTF-8"
+    # Windows-1252 seldom forms a UTF-8 sequence, so a file with many is UTF-8, if a damaged one.
+    valid = data.decode("utf-8", errors="ignore")
+    bad_bytes = len(data) - len(valid.encode())
+    sequences = len(valid) - len(valid.encode("ascii", errors="ignore"))
+    return "Windows-1252" if bad_bytes >= max(1, sequences) else "UTF-8"
 
 
 def _not_text(name: str, before: str, cause: str) -> ModelError:

@@ -21,7 +21,7 @@ _DECLARED = re.compile(r'"?sep=([\t;,| ])"?[\t;, ]*\n', re.IGNORECASE)
 _CURLY_CELL = re.compile(
     '(?<![^,;\t\n])[\u201c\u201e]([^\u201c\u201d\u201e"\n]*)[\u201d\u201c](?![^,;\t\n])'
 )
-_MISSING = frozenset(("na", "n/a", "#n/a", "nan", "null", "-", "?"))
+_NO_VALUE = frozenset(("na", "n/a", "nan", "null", "inf", "infinity"))
 
 
 class Row(NamedTuple):
@@ -112,7 +112,7 @@ def _sample(text: str, separator: str, name: str) -> list[Row]:
 
 def _find_header(rows: list[Row]) -> int | None:
     """Return the last row of words above the numbers, or else the first row of full width."""
-    lower = rows[len(rows) // 2 :]
+    lower = rows[-max(1, len(rows) // 3) :]  # surely below the header
     width = Counter(len(row.cells) for row in lower).most_common(1)[0][0]
     at = _words_above_numbers(rows, _numeric_columns(lower))
     if at is not None and (len(rows[at].cells) >= width or _all_numbers(rows[at + 1])):
@@ -145,9 +145,16 @@ def _words_above_numbers(rows: list[Row], numeric: set[int]) -> int | None:
                 row
             ):
                 break
-        elif cells and not any(is_number(c) or c.casefold() in _MISSING for c in row.cells):
-            found = i
+        elif cells and not any(map(is_number, row.cells)):
+            is_below_header = found is not None and len(rows[found].cells) >= len(row.cells)
+            if not is_below_header or all(map(_could_be_name, filter(None, row.cells))):
+                found = i
     return found
+
+
+def _could_be_name(cell: str) -> bool:
+    """Tell a name from a spoilt value in the first row of data."""
+    return cell[0].isalpha() and cell.casefold() not in _NO_VALUE
 
 
 def _all_numbers(row: Row) -> bool:

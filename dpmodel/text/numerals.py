@@ -12,6 +12,7 @@ _PLAIN_SIGNS = str.maketrans(
         **dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212", "-"),
         **dict.fromkeys("\xa0\u2007\u2009\u202f", " "),
         "\u2019": "'",
+        **{chr(0xFF01 + i): chr(ord("!") + i) for i in range(25)},  # full-width signs and digits
     }
 )
 _CURRENCY = "[$\u20ac\xa3\xa5\u20b9]"
@@ -54,6 +55,8 @@ def readings(cell: str) -> Readings:
         cell = cell.translate(_PLAIN_SIGNS)
     elif cell.isdigit():
         return Readings(cell, cell)
+    if cell.startswith("(") and cell.endswith(")"):  # how accounts write a negative
+        cell = "-" + cell[1:-1]
     return Readings(_literal(_WITH_POINT.fullmatch(cell)), _literal(_WITH_COMMA.fullmatch(cell)))
 
 

@@ -1,5 +1,6 @@
 """A CSV table, with errors that name the row and the column."""
 
+import math
 import os
 import unicodedata
 from fractions import Fraction
@@ -13,6 +14,7 @@ from dpmodel.text.numerals import COMMA, POINT, Readings, is_number, readings, t
 _PLAIN_MARKS = str.maketrans(
     "\u2018\u2019\u201c\u201d\u2010\u2011\u2013\u2014\u2212", "''\"\"-----"
 )
+_TOTALS = {"total", "totals", "grand total", "sum"}
 _MARK_NAMES = {POINT: "point", COMMA: "comma"}
 
 
@@ -114,7 +116,15 @@ class Table:
                 found = _show(cell) if cell else "an empty cell"
                 raise self.error(row, column, f"expected a number, but found {found}")
             literals.append(literal)
+        if self._ends_in_total(literals):
+            raise self.error(len(literals) - 1, column, "this is a total, not data; remove its row")
         return literals
+
+    def _ends_in_total(self, literals: list[str]) -> bool:
+        if len(literals) < 3 or not _TOTALS & {_fold(cell).rstrip(":") for cell in self.rows[-1]}:
+            return False
+        *parts, last = map(float, literals)
+        return math.isclose(sum(parts), last, rel_tol=1e-3)
 
     def _literal(self, row: int, column: int, cell: Readings) -> str | None:
         if cell.point == cell.comma:
