@@ -1,9 +1,13 @@
 """The states as points on a grid, with one axis for each variable."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import NDArray
 
-from dpmodel.names import Column, StateNames
+from dpmodel.errors import ModelError
+from dpmodel.mdp import MDP
+from dpmodel.names import Column, StateNames, Value, format_values
 from dpmodel.system import Offsets
 
 Mask = NDArray[np.bool_]
@@ -39,6 +43,21 @@ class Grid:
     def coordinates(self, axis: int, states: Offsets) -> Column:
         """Return one variable's value in these states."""
         return self.values[axis][self.ranks[axis][states]]
+
+
+def states_at(mdp: MDP, at: Mapping[str, Value]) -> Offsets:
+    """Return the states in which some of the variables have these values."""
+    names = mdp._notes.states
+    known = [variable.name for variable in names.variables]
+    chosen = np.ones(mdp.n_states, dtype=bool)
+    for name, value in at.items():
+        if name not in known:
+            raise ModelError(f"'{name}' is no state variable; they are {', '.join(known)}")
+        axis = known.index(name)
+        chosen &= names.positions()[axis] == names.variables[axis].position(value)
+    if not chosen.any():
+        raise ModelError(f"the model has no state with {format_values(at)}")
+    return np.flatnonzero(chosen)
 
 
 def holds_labels(column: Column) -> bool:

@@ -1,17 +1,14 @@
 """Where a policy spends its time, and what the model's reports come to there."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from dpmodel.errors import SolveError
 from dpmodel.mdp import MDP
-from dpmodel.names import Value
 from dpmodel.solver import ClosedClass, Evaluation, long_run
 from dpmodel.system import Floats, Offsets
-
-Start = int | Mapping[str, Value] | None  # a state's number or variables; else the initial state
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,12 +22,6 @@ class Occupancy:
     reports: dict[str, float]
     classes: Sequence[ClosedClass] = ()
     obstacle: str | None = None
-
-
-def start_state(mdp: MDP, start: Start) -> int:
-    if isinstance(start, Mapping):
-        return mdp._find_state(None, start)
-    return mdp._find_state(start, {})
 
 
 def occupancy(evaluation: Evaluation, start: int) -> Occupancy:

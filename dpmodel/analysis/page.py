@@ -13,7 +13,7 @@ _DIGITS = 6
 
 @dataclass(frozen=True)
 class Line:
-    """A line of text. Its `role` is "title", "heading", "result", "note" or "plain"."""
+    """A line of text. Its `role` is "title", "heading", "result", "columns", "note" or "plain"."""
 
     text: str = ""
     role: str = "plain"
@@ -21,7 +21,7 @@ class Line:
 
 @dataclass(frozen=True)
 class Table:
-    """Rows of text under headings. `align` has "<" or ">" for each column."""
+    """Rows of text under headings, if any. `align` has "<" or ">" for each column."""
 
     headings: Sequence[str]
     rows: Sequence[Sequence[str]]
@@ -37,11 +37,12 @@ def lay_out(page: Page) -> Iterator[Line]:
         if isinstance(block, Line):
             yield Line(printable(block.text), block.role)
             continue
-        rows = [[printable(cell) for cell in row] for row in (block.headings, *block.rows)]
+        rows = [[printable(cell) for cell in row] for row in (block.headings, *block.rows) if row]
         widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
         for number, row in enumerate(rows):
             cells = map(_padded, row, widths, block.align)
-            yield Line((_GAP + _GAP.join(cells)).rstrip(), "plain" if number else "columns")
+            role = "columns" if number == 0 and block.headings else "plain"
+            yield Line((_GAP + _GAP.join(cells)).rstrip(), role)
 
 
 def plain_text(page: Page) -> str:

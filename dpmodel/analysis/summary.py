@@ -3,7 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from dpmodel.analysis.occupancy import Start, occupancy, start_state
+from dpmodel.analysis.chance import Start, check_count, find_start
+from dpmodel.analysis.occupancy import occupancy
 from dpmodel.analysis.page import count_text, number_text, plain_text
 from dpmodel.analysis.rules import Rule, find_rules
 from dpmodel.analysis.summary_page import room_for_rules, summary_page
@@ -55,15 +56,13 @@ def summarize(
     """
     if not isinstance(solution, Evaluation):
         raise ModelError(f"summarize takes what solve or evaluate returns, not {solution!r:.60}")
-    if max_rules is not None and not (isinstance(max_rules, int) and max_rules >= 1):
-        raise ModelError(f"max_rules must be a whole number, at least 1, not {max_rules!r}")
-    state = start_state(solution.mdp, start)
+    limit = None if max_rules is None else check_count("max_rules", max_rules, 1)
+    state = find_start(solution.mdp, start)
     found = occupancy(solution, state)
     bare = Summary(solution, state, (), found.classes, found.shares, found.reports, found.obstacle)
     # A horizon's shares of time belong to all its periods, and its rules to the first alone.
     shares = found.shares if solution._objective.horizon is None else None
-    limit = max_rules or room_for_rules(bare)
-    rules = find_rules(solution.mdp, solution._pairs, shares, state, limit)
+    rules = find_rules(solution.mdp, solution._pairs, shares, state, limit or room_for_rules(bare))
     return replace(bare, rules=tuple(rules))
 
 

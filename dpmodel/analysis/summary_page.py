@@ -59,9 +59,8 @@ def _worth(evaluation: Evaluation, start: int) -> Page:
         meaning = "total reward beyond the gain" if evaluation.degree <= 1 else "order 0"
         lines.append(f"Bias ({meaning}): {wording.worth_text(evaluation, 'bias', start)}")
         lines[:0] = _growth(evaluation, start)
-    origin = "From the initial state, " if start == evaluation.mdp.initial else "From "
     page = section(
-        origin + wording.state_text(evaluation.mdp, start),
+        wording.origin_text(evaluation.mdp, start),
         *(Line(f"  {text}", "plain" if i else "result") for i, text in enumerate(lines)),
     )
     if isinstance(evaluation, Solution) and evaluation.exact is not None:

@@ -4,7 +4,7 @@ import math
 
 from dpmodel.analysis.page import Line, Page, count_text, number_text
 from dpmodel.mdp import MDP
-from dpmodel.names import format_values
+from dpmodel.names import Action, format_values
 from dpmodel.solver import Evaluation, Solution
 from dpmodel.solver.exact import fraction_text
 
@@ -50,9 +50,13 @@ def state_text(mdp: MDP, state: int) -> str:
     return f"state {state}" if values in ({}, {"state": state}) else format_values(values)
 
 
-def action_text(mdp: MDP, pair: int) -> str:
+def origin_text(mdp: MDP, start: int) -> str:
+    return f"From {'the initial state, ' if start == mdp.initial else ''}{state_text(mdp, start)}"
+
+
+def action_text(mdp: MDP, action: Action) -> str:
     """Write `harvest(catch = 7)`, or `action 7` where the actions have only numbers."""
-    return f"{'action ' if mdp._notes.actions is None else ''}{mdp._action(pair)}"
+    return f"{'action ' if mdp._notes.actions is None else ''}{action}"
 
 
 def order_text(order: int) -> str:

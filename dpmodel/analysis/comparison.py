@@ -1,0 +1,182 @@
+"""A policy beside the optimum, and the states where it loses most."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dpmodel.analysis.comparison_page import comparison_page
+from dpmodel.analysis.chance import Start, check_count, find_start
+from dpmodel.analysis.occupancy import occupancy
+from dpmodel.analysis.page import count_text, number_text, plain_text
+from dpmodel.analysis.regret import Regret, loss_from, regret
+from dpmodel.analysis.summary import report_means
+from dpmodel.analysis.wording import action_text, worth_names
+from dpmodel.errors import ModelError, import_extra
+from dpmodel.names import Action, Column
+from dpmodel.solver import Evaluation, Solution, evaluate
+from dpmodel.system import Floats, Offsets
+
+if TYPE_CHECKING:
+    import pandas
+
+SHOWN = 10  # states, unless the reader asks for more
+_ACCOUNTED_FOR = 1 - 1e-6
+
+
+@dataclass(frozen=True)
+class Shortfall:
+    """In `state`, a policy takes `action` in place of `best`, and loses `loss` at `order`.
+
+    Under a criterion with a value, `loss` is the value lost from that state on. Under the others
+    it is lost at each visit. `share` is the policy's own share of time there, if it has one.
+    """
+
+    state: int
+    action: Action
+    best: Action
+    order: int
+    loss: float
+    share: float | None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """An `evaluation` beside the `solution`, as seen from the state `start`.
+
+    `loss` is the gain, or else the value, that the policy gives up; it is positive when the policy
+    is worse, whether rewards are maximised or minimised. `n_different` counts the states in which
+    the two act differently, and `worst` holds those where the policy loses most. `reports` and
+    `optimal_reports` are the long-run means.
+    """
+
+    solution: Solution
+    evaluation: Evaluation
+    name: str
+    start: int
+    loss: float
+    n_different: int
+    worst: tuple[Shortfall, ...]
+    reports: dict[str, float]
+    optimal_reports: dict[str, float]
+    _regret: Regret
+    _shares: Floats | None
+
+    def to_frame(self) -> "pandas.DataFrame":
+        """Return the policy's pandas table, with the optimum and the loss in each state."""
+        columns = self.evaluation._table() | self._extra_columns()
+        frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(columns)
+        return frame
+
+    def __str__(self) -> str:
+        return plain_text(comparison_page(self))
+
+    def __repr__(self) -> str:
+        return (
+            f"<Comparison: {self.name} loses {number_text(self.loss)} in "
+            f"{worth_names(self.solution)[0]}, and differs in "
+            f"{count_text(self.n_different, 'state')}>"
+        )
+
+    def _extra_columns(self) -> dict[str, Column]:
+        """A dot keeps these headings apart from any name in a model."""
+        best, losses = self.solution, self._regret
+        return {
+            "optimal.action": _action_texts(best),
+            **{f"optimal.{name}": getattr(best, name) for name in worth_names(best)},
+            "loss.order": np.where(losses.amounts != 0, losses.orders, np.array(None)),
+            "loss.amount": losses.amounts,
+        }
+
+
+def compare(
+    solution: Solution,
+    policy: Evaluation | ArrayLike | str,
+    *,
+    name: str | None = None,
+    start: Start = None,
+    top: int = SHOWN,
+    threads: int | None = None,
+) -> Comparison:
+    """Put a policy beside a solution, under the solution's criterion.
+
+    `policy` is the name of a `policy` block, action numbers, or an evaluation; `name` is what to
+    call it. `start` is a state's number or a dict of its variables. `top` is the most states to
+    keep in `worst`.
+    """
+    if not isinstance(solution, Solution):
+        raise ModelError(f"compare takes what solve returns, not {solution!r:.60}")
+    top = check_count("top", top, 0)
+    state = find_start(solution.mdp, start)
+    other = _evaluated(solution, policy, threads)
+    loss = loss_from(solution, other, worth_names(solution)[0], state)
+    losses, found = regret(solution, other), occupancy(other, state)
+    ranking = _worst_first(losses, found.shares if solution.value is None else None, loss)
+    differs = np.atleast_2d(solution._schedule) != np.atleast_2d(other._schedule)
+    return Comparison(
+        solution=solution,
+        evaluation=other,
+        name=name or (policy if isinstance(policy, str) else "policy"),
+        start=state,
+        loss=loss,
+        n_different=int(np.count_nonzero(differs.any(axis=0))),
+        worst=tuple(
+            Shortfall(
+                s,
+                other.action(s),
+                solution.action(s),
+                int(losses.orders[s]),
+                float(losses.amounts[s]),
+                None if found.shares is None else float(found.shares[s]),
+            )
+            for s in ranking[:top].tolist()
+        ),
+        reports=found.reports,
+        optimal_reports=report_means(solution, state),
+        _regret=losses,
+        _shares=found.shares,
+    )
+
+
+def _evaluated(
+    solution: Solution, policy: Evaluation | ArrayLike | str, threads: int | None
+) -> Evaluation:
+    if isinstance(policy, Evaluation):
+        if policy.mdp is not solution.mdp:
+            raise ModelError("the policy was evaluated for another model: pass its `.policy`")
+        if policy.criterion == solution.criterion:
+            return policy
+        policy = policy.policy
+    objective = solution._objective
+    numbers: dict[str, Any] = {
+        name: value
+        for name in ("order", "discount", "horizon")
+        if (value := getattr(objective, name)) is not None
+    }
+    criterion = None if numbers else objective.criterion
+    return evaluate(solution.mdp, policy, criterion, threads=threads, **numbers)
+
+
+def _worst_first(losses: Regret, shares: Floats | None, gain_lost: float) -> Offsets:
+    """Rank the states that lose: by their cost per period, then by order, then by amount.
+
+    If those costs do not add up to the gain lost, the rest went in steps that cannot be undone,
+    in states which are then left for good; those come first.
+    """
+    states = np.flatnonzero(losses.amounts > 0)
+    orders, amounts = losses.orders[states], losses.amounts[states]
+    if shares is None:
+        return states[np.lexsort((-amounts, orders))]
+    costs = np.where(orders == 0, shares[states] * amounts, 0)
+    fatal = (orders < 0) & (costs.sum() < gain_lost * _ACCOUNTED_FOR)
+    return states[np.lexsort((-amounts, orders, -costs, ~fatal))]
+
+
+def _action_texts(solution: Solution) -> Column:
+    mdp, pairs = solution.mdp, solution._pairs
+    if mdp._notes.actions is None:
+        return mdp._policy_numbers(pairs)
+    codes = mdp._notes.actions.codes[pairs]
+    _, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
+    return np.array([action_text(mdp, mdp._action(pair)) for pair in pairs[firsts]])[places]

@@ -1,0 +1,124 @@
+"""Why a state takes its action: what each other action would lose."""
+
+from dataclasses import dataclass
+
+from dpmodel.analysis import wording
+from dpmodel.analysis.page import (
+    Line,
+    Page,
+    Table,
+    count_text,
+    note,
+    number_text,
+    plain_text,
+    section,
+)
+from dpmodel.errors import ModelError
+from dpmodel.names import Action, Value
+from dpmodel.solver import Evaluation, action_losses
+
+SHOWN = 8  # actions, unless the reader asks for more
+
+
+@dataclass(frozen=True)
+class Alternative:
+    """An action, its immediate reward, and what is lost by taking it once in place of the policy's.
+
+    `order` is the first at which the two differ: -1 for the gain, 0 for the bias or the value, and
+    None for a tie. `loss` is the difference there, positive if this action is worse.
+    """
+
+    action: Action
+    reward: float
+    order: int | None
+    loss: float
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Explanation:
+    """The `action` of one `state`, and all of its actions as `alternatives`, the best first."""
+
+    evaluation: Evaluation
+    state: int
+    action: Action
+    alternatives: tuple[Alternative, ...]
+
+    def __str__(self) -> str:
+        return plain_text(self._page(SHOWN))
+
+    def __repr__(self) -> str:
+        state = wording.state_text(self.evaluation.mdp, self.state)
+        return f"<Explanation: {state} takes {self._name(self.action)}, {self._margin()}>"
+
+    def _name(self, action: Action) -> str:
+        return wording.action_text(self.evaluation.mdp, action)
+
+    def _measure(self, order: int) -> str:
+        """Name an order. A total is the bias, and is lost without bound at any order below."""
+        valued = self.evaluation.value is not None and order == 0
+        return "value" if valued else wording.order_text(order)
+
+    def _margin(self) -> str:
+        rival = next((a for a in self.alternatives if a.action != self.action), None)
+        if rival is None:
+            return "its only action"
+        if rival.order is None:
+            return f"which ties with {self._name(rival.action)}"
+        verb = "beats" if rival.loss > 0 else "trails"
+        amount = f"{number_text(abs(rival.loss))} in {self._measure(rival.order)}"
+        return f"which {verb} {self._name(rival.action)} by {amount}"
+
+    def _page(self, top: int) -> Page:
+        evaluation, mdp = self.evaluation, self.evaluation.mdp
+        worth = [
+            f"{name} {wording.worth_text(evaluation, name, self.state)}"
+            for name in wording.worth_names(evaluation)
+        ]
+        horizon = evaluation._objective.horizon
+        when = "" if horizon is None else f", with {count_text(horizon, 'period')} to go"
+        shown = self.alternatives[:top]
+        headings = ["action", "reward now", "loses in", "by"]
+        return [
+            *wording.heading(evaluation),
+            *section(
+                f"In {wording.state_text(mdp, self.state)}{when}",
+                Line(f"  Take {self._name(self.action)}, {self._margin()}.", "result"),
+                Line(f"  From here: {', '.join(worth)}."),
+            ),
+            *section(
+                "Each action taken once, and the policy followed after it",
+                Table(headings, [self._row(alternative) for alternative in shown], "<><>"),
+                *self._rest(self.alternatives[top:]),
+            ),
+        ]
+
+    def _row(self, alternative: Alternative) -> list[str]:
+        if alternative.order is not None:
+            verdict = [self._measure(alternative.order), number_text(alternative.loss)]
+        else:
+            verdict = ["(chosen)" if alternative.action == self.action else "(a tie)", ""]
+        return [self._name(alternative.action), number_text(alternative.reward), *verdict]
+
+    def _rest(self, rest: tuple[Alternative, ...]) -> Page:
+        if not rest:
+            return []
+        text = f"And {len(rest):,} more (see --top)."
+        if (worst := rest[-1]).order is not None:
+            loss = f"{number_text(worst.loss)} in {self._measure(worst.order)}"
+            text += f" The worst, {self._name(worst.action)}, loses {loss}."
+        return [note(text)]
+
+
+def explain(solution: Evaluation, index: int | None = None, /, **values: Value) -> Explanation:
+    """Rank the actions of a state, given by number or by variables; else of the initial one."""
+    if not isinstance(solution, Evaluation):
+        raise ModelError(f"explain takes what solve or evaluate returns, not {solution!r:.60}")
+    mdp = solution.mdp
+    state = mdp._find_state(index, values)
+    alternatives = tuple(
+        Alternative(
+            mdp._action(loss.pair), float(mdp.rewards[loss.pair]), loss.order, float(loss.amount)
+        )
+        for loss in action_losses(solution, state)
+    )
+    return Explanation(solution, state, solution.action(state), alternatives)

@@ -1,0 +1,75 @@
+"""What a policy loses against a better one, state by state."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpmodel.solver import Evaluation
+from dpmodel.system import Floats, Offsets
+
+_ROUNDING = 1e-11  # of the terms of a difference
+_LAST_ORDER = 3  # a choice that loses only later is worth no one's attention
+
+
+@dataclass(frozen=True, eq=False)
+class Regret:
+    """State `s` loses `amounts[s]` at order `orders[s]`. An amount of 0 has no order."""
+
+    orders: Offsets
+    amounts: Floats
+
+
+def regret(best: Evaluation, other: Evaluation) -> Regret:
+    """Return the loss in value, where there is a value, and else the loss at each visit.
+
+    Policies with different gains have biases that cannot be compared. Their choices can: weighted
+    by the other policy's shares of time, the losses of order 0 add up to its loss of gain.
+    """
+    found = _per_visit(best, other._pairs) if best.value is None else _in_value(best, other)
+    return Regret(found.orders, (-found.amounts if best.minimize else found.amounts) + 0.0)
+
+
+def loss_from(best: Evaluation, other: Evaluation, name: str, state: int) -> float:
+    """Return the gain, bias or value that is given up from one state."""
+    gap = _difference(getattr(best, name)[[state]], getattr(other, name)[[state]]).item()
+    return (-gap if best.minimize else gap) + 0.0
+
+
+def _difference(first: Floats, second: Floats) -> Floats:
+    """Subtract, but give 0 for equal infinities and for mere rounding."""
+    with np.errstate(invalid="ignore"):
+        gap = first - second
+        scale = np.minimum(np.abs(first), np.abs(second))
+        return np.where((first == second) | (np.abs(gap) < _ROUNDING * scale), 0.0, gap)
+
+
+def _in_value(best: Evaluation, other: Evaluation) -> Regret:
+    assert best.value is not None and other.value is not None
+    return Regret(np.zeros(len(best.value), np.int64), _difference(best.value, other.value))
+
+
+def _per_visit(best: Evaluation, pairs: Offsets) -> Regret:
+    """Find the first order n at which (r* - r) [n = 0] + (P* - P) v*^n is not zero."""
+    system = best.mdp._system
+    orders, amounts = np.zeros(len(pairs), np.int64), np.zeros(len(pairs))
+    states = np.flatnonzero(pairs != best._pairs)
+    for order in range(-max(1, best.degree), _last_order(best) + 1):
+        if not len(states):
+            break
+        ours, theirs, values = best._pairs[states], pairs[states], best.coefficient(order)
+        change = system.rows(system.pair_rows[ours]) - system.rows(system.pair_rows[theirs])
+        gap, scale = change @ values, abs(change) @ np.abs(values)
+        if order == 0:
+            gap += system.rewards[ours] - system.rewards[theirs]
+            scale += np.abs(system.rewards[ours])
+        told = np.abs(gap) > _ROUNDING * scale
+        orders[states[told]], amounts[states[told]] = order, gap[told]
+        states = states[~told]
+    return Regret(orders, amounts)
+
+
+def _last_order(best: Evaluation) -> int:
+    """A policy that is optimal through order n wins every choice through order n + 1."""
+    objective = best._objective
+    optimal = {"average": -1, "bias": 0}.get(objective.criterion, objective.order)
+    return _LAST_ORDER if optimal is None else min(optimal + 1, _LAST_ORDER)

@@ -1,0 +1,217 @@
+"""The commands. Each calls the library, and hands the result to `output`."""
+
+import os
+from argparse import Namespace
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import dpmodel
+from dpmodel.analysis import explanation
+from dpmodel.analysis.chance import find_start
+from dpmodel.analysis.comparison_page import comparison_page
+from dpmodel.analysis.grid import states_at
+from dpmodel.analysis.page import Page, count_text, plain_text
+from dpmodel.analysis.plots.figures import Result
+from dpmodel.analysis.summary_page import summary_page
+from dpmodel.cli import pages, records
+from dpmodel.cli.output import Writer, send, show_page, tell
+from dpmodel.cli.progress import ProgressLine
+from dpmodel.cli.settings import named_format
+from dpmodel.errors import ModelError
+from dpmodel.formats.atomic import check_writable
+from dpmodel.formats.solutions import write_csv, write_json
+from dpmodel.language import check_model, read_model
+from dpmodel.mdp import MDP
+from dpmodel.solver import Evaluation, Solution
+from dpmodel.system import Offsets
+
+_CRITERION = ("criterion", "order", "discount", "horizon")
+_SEARCH = (*_CRITERION, "minimize", "max_iterations", "max_order")
+
+
+def run_solve(arguments: Namespace, progress: ProgressLine) -> None:
+    mdp = _load(arguments, progress)
+    start = find_start(mdp, arguments.start)
+    solution = _solve(mdp, arguments, progress)
+    progress.begin("summing up")
+    summarize = partial(dpmodel.summarize, solution, start=start, max_rules=arguments.max_rules)
+    stats = pages.of_stats(solution.stats) if arguments.stats else []
+    form: Page | Writer
+    if arguments.format == "csv":
+        summary = summarize() if arguments.plot else None
+        form = partial(write_csv, solution)
+    elif arguments.format == "json":
+        summary = summarize()
+        form = partial(write_json, solution, extra={"summary": records.of_summary(summary)})
+    else:
+        summary = summarize()
+        form = summary_page(summary) + stats
+    _deliver(arguments, progress, form, summary)
+    if stats and arguments.format == "csv":
+        tell(plain_text(stats))
+
+
+def run_check(arguments: Namespace, progress: ProgressLine) -> None:
+    if Path(arguments.model).suffix.lower() == ".dpm" and arguments.reward is None:
+        _prepare(arguments, progress)
+        model = read_model(arguments.model)
+        mdp, warnings = check_model(model, arguments.set, arguments.reachable, progress)
+    else:
+        mdp, warnings = _load(arguments, progress), []
+    progress.close()
+    for warning in warnings:
+        tell(warning)
+    for name in mdp._notes.policies:
+        mdp._named_policy(name)  # a faulty one raises
+    record = records.of_model(mdp, warnings)
+    _deliver(arguments, progress, _form(arguments, pages.of_model(mdp), record))
+
+
+def run_explain(arguments: Namespace, progress: ProgressLine) -> None:
+    mdp = _load(arguments, progress)
+    state = find_start(mdp, arguments.state)
+    found = dpmodel.explain(_solve(mdp, arguments, progress), state)
+    page = found._page(arguments.top or explanation.SHOWN)
+    record = records.of_explanation(found, arguments.top)
+    _deliver(arguments, progress, _form(arguments, page, record))
+
+
+def run_evaluate(arguments: Namespace, progress: ProgressLine) -> None:
+    mdp = _load(arguments, progress)
+    start, policy = find_start(mdp, arguments.start), _policy(mdp, arguments.policy)
+    solution = _solve(mdp, arguments, progress)
+    progress.begin("comparing")
+    name = Path(arguments.policy).name
+    found = dpmodel.compare(
+        solution, policy, name=name, start=start, **_given(arguments, "top", "threads")
+    )
+    form: Page | Writer
+    if arguments.format == "csv":
+        form = partial(write_csv, found.evaluation, extra=found._extra_columns())
+    elif arguments.format == "json":
+        extra = {"comparison": records.of_comparison(found)}
+        form = partial(write_json, found.evaluation, extra=extra)
+    else:
+        form = comparison_page(found)
+    _deliver(arguments, progress, form, found)
+
+
+def run_simulate(arguments: Namespace, progress: ProgressLine) -> None:
+    mdp = _load(arguments, progress)
+    start = find_start(mdp, arguments.start)
+    policy: Evaluation | Offsets
+    if arguments.policy is None:
+        policy = _solve(mdp, arguments, progress)
+    elif criterion := _given(arguments, *_CRITERION):
+        numbers = _policy(mdp, arguments.policy)
+        policy = dpmodel.evaluate(mdp, numbers, threads=arguments.threads, **criterion)
+    else:
+        policy = _policy(mdp, arguments.policy)
+    options = _given(arguments, "steps", "runs", "seed", "warmup", "confidence")
+    found = dpmodel.simulate(mdp, policy, start=start, progress=progress, **options)
+    page = pages.of_simulation(found, arguments.policy or "the optimal policy")
+    record = records.of_simulation(found, arguments.policy)
+    _deliver(arguments, progress, _form(arguments, page, record), found)
+
+
+def run_sweep(arguments: Namespace, progress: ProgressLine) -> None:
+    _prepare(arguments, progress)
+    options = _given(arguments, *_SEARCH, "reachable", "jobs", "scheduler", "output")
+    try:
+        found = dpmodel.sweep(
+            arguments.model, arguments.vary, params=arguments.set, progress=progress, **options
+        )
+    except KeyboardInterrupt as interrupt:
+        if arguments.output is not None and os.path.exists(f"{arguments.output}.resume"):
+            interrupt.add_note("run the same command again to resume")
+        raise
+    form: Page | Writer | None
+    if arguments.output and arguments.format == (named_format(arguments.output) or "csv"):
+        form = None  # the sweep has written it
+    elif arguments.format == "table":
+        form = pages.of_sweep(found)
+    else:
+        text = found._json() if arguments.format == "json" else found._csv()
+        form = lambda stream: stream.write(text)  # noqa: E731
+    _deliver(arguments, progress, form, found)
+    failures = [point for point in found.points if point.error is not None]
+    if len(failures) == len(found.points):
+        raise ModelError(f"every point failed; the first with\n{failures[0].error}")
+    if failures:
+        points = count_text(len(found.points), "point")
+        tell(f"dpmodel: warning: {len(failures):,} of {points} failed")
+
+
+def run_export(arguments: Namespace, progress: ProgressLine) -> None:
+    mdp = _load(arguments, progress)
+    progress.begin("writing")
+    dpmodel.save(mdp, arguments.output, dialect=arguments.dialect)
+
+
+def _given(arguments: Namespace, *names: str) -> dict[str, Any]:
+    """Return those of these flags that were given, so that the library's defaults hold."""
+    return {name: value for name in names if (value := vars(arguments).get(name)) is not None}
+
+
+def _prepare(arguments: Namespace, progress: ProgressLine) -> None:
+    """Find out now, and not after the long work, that its results cannot be written."""
+    for path in _given(arguments, "output", "plot").values():
+        check_writable(path)
+    progress.begin("reading")
+
+
+def _load(arguments: Namespace, progress: ProgressLine) -> MDP:
+    _prepare(arguments, progress)
+    options = _given(arguments, "reachable", "reward")
+    mdp = dpmodel.load(arguments.model, arguments.set, progress=progress, **options)
+    if at := vars(arguments).get("at"):
+        states_at(mdp, at)  # a faulty slice raises
+    return mdp
+
+
+def _solve(mdp: MDP, arguments: Namespace, progress: ProgressLine) -> Solution:
+    progress.begin("solving")
+    return dpmodel.solve(mdp, progress=progress, **_given(arguments, *_SEARCH, "threads", "exact"))
+
+
+def _policy(mdp: MDP, name: str) -> Offsets:
+    """Return the action numbers of a policy block, or of a file."""
+    is_file = bool(Path(name).suffix) or os.path.exists(name)
+    if is_file and name not in mdp._notes.policies:
+        return dpmodel.read_policy(mdp, name)
+    return mdp._named_policy(name)
+
+
+def _form(arguments: Namespace, page: Page, record: records.Record) -> Page | Writer:
+    if arguments.format == "table":
+        return page
+    return record.write_json if arguments.format == "json" else record.write_csv
+
+
+def _deliver(
+    arguments: Namespace,
+    progress: ProgressLine,
+    form: Page | Writer | None,
+    drawable: Result | None = None,
+) -> None:
+    """Draw first, since a reader may close the pipe; but a failed picture loses no result."""
+    try:
+        if drawable is not None and arguments.plot is not None:
+            progress.begin("drawing")
+            dpmodel.plot(drawable, arguments.plot, **_given(arguments, "at"))
+    except (OSError, MemoryError):
+        _write(form, arguments.output, progress)
+        raise
+    _write(form, arguments.output, progress)
+
+
+def _write(form: Page | Writer | None, path: str | None, progress: ProgressLine) -> None:
+    progress.begin("writing")
+    if path is None:
+        progress.close()
+    if isinstance(form, list):
+        show_page(form, path)
+    elif form is not None:
+        send(form, path)
+    progress.close()

@@ -1,0 +1,130 @@
+"""The pages that only the command line shows: a model's size, statistics, runs and sweeps."""
+
+from collections.abc import Iterable
+
+from dpmodel.analysis import wording
+from dpmodel.analysis.estimates import Estimate
+from dpmodel.analysis.grid import holds_labels
+from dpmodel.analysis.page import (
+    Line,
+    Page,
+    Table,
+    count_text,
+    exact_text,
+    note,
+    number_text,
+    section,
+)
+from dpmodel.analysis.simulation import Simulation
+from dpmodel.analysis.sweeps.table import Sweep, SweepPoint
+from dpmodel.mdp import MDP
+from dpmodel.names import Column, format_values
+from dpmodel.solver.stats import Stats
+
+_MOST_NAMES = 12
+_MOST_FAILURES = 5  # whose whole messages are shown
+
+
+def of_model(mdp: MDP) -> Page:
+    notes = mdp._notes
+    facts = {
+        **{f"state {v.name}": _domain(v.values) for v in notes.states.variables},
+        "initial": wording.state_text(mdp, mdp.initial),
+        "actions": _listed(kind.name for kind in notes.actions.kinds) if notes.actions else "",
+        "reports": _listed({**notes.state_reports, **notes.pair_reports}),
+        "policies": _listed(notes.policies),
+        "criterion": f"{'minimize' if notes.objective.minimize else 'maximize'} {notes.objective}",
+    }
+    rows = [[name, text] for name, text in facts.items() if text]
+    size = Line(f"No errors: {wording.size_text(mdp)}", "result")
+    return [*wording.title(mdp.title), size, Line(), Table((), rows, "<<")]
+
+
+def _domain(values: Column) -> str:
+    if holds_labels(values) or len(values) <= 2:
+        return _listed(map(exact_text, values.tolist()))
+    low, high = exact_text(values.min().item()), exact_text(values.max().item())
+    return f"{len(values):,} values from {low} to {high}"
+
+
+def _listed(names: Iterable[str]) -> str:
+    every = list(names)
+    more = f" and {len(every) - _MOST_NAMES:,} more" if len(every) > _MOST_NAMES else ""
+    return ", ".join(every[:_MOST_NAMES]) + more
+
+
+def of_stats(stats: Stats) -> Page:
+    facts = {
+        "policies tried": f"{stats.policies:,}",
+        "orders": f"{stats.orders:,}",
+        "factorizations": f"{stats.factorizations:,}",
+        "multiply-adds": f"{stats.work:,}",
+        "entries in factors": f"{stats.fill:,}",
+        "residuals": _listed(f"{r:.1e} at order {n}" for n, r in stats.residuals.items()),
+        "seconds": _listed(f"{phase} {time:.3f}" for phase, time in stats.times.items()),
+    }
+    rows = [
+        ["recurrent" if c.recurrent else "transient", c.method]
+        + [f"{number:,}" for number in (c.count, c.states, c.largest)]
+        for c in stats.classes
+    ]
+    classes = Table(["classes", "method", "count", "states", "largest"], rows, "<<>>>")
+    table = Table((), [[name, text] for name, text in facts.items() if text], "<<")
+    return section("Statistics", table, *((Line(), classes) if rows else ()))
+
+
+def of_simulation(simulation: Simulation, policy: str) -> Page:
+    mdp, criterion = simulation.mdp, simulation.criterion.partition("(")[0]
+    estimates = [("reward per period", simulation.reward)]
+    if criterion in ("discounted", "total", "horizon") or simulation.stopped:
+        kind = "discounted" if criterion == "discounted" else "total"
+        estimates.insert(0, (f"{kind} reward", simulation.total))
+    estimates += [(f"{name} per period", found) for name, found in simulation.reports.items()]
+    rows = [[name, number_text(found.mean), _interval(found)] for name, found in estimates]
+    runs = f"{count_text(simulation.runs, 'run')} of {count_text(simulation.steps, 'period')}"
+    table = Table(["", "mean", f"{100 * simulation.confidence:g}% interval"], rows, "<><")
+    page = [
+        *wording.title(mdp.title),
+        Line(f"{runs} under {policy}; seed {simulation.seed}", "note"),
+        *section(wording.origin_text(mdp, simulation.start), table),
+    ]
+    if simulation.warmup:
+        page.append(note(f"Means per period leave out the first {simulation.warmup:,}."))
+    if simulation.stopped:
+        page.append(note(f"{count_text(simulation.stopped, 'run')} stopped before the end."))
+    return page
+
+
+def _interval(estimate: Estimate) -> str:
+    return f"{number_text(estimate.low)} to {number_text(estimate.high)}"
+
+
+def of_sweep(sweep: Sweep) -> Page:
+    points = sweep.points
+    worth = [n for n in ("gain", "bias", "value") if any(getattr(p, n) is not None for p in points)]
+    reports = list(dict.fromkeys(name for point in points for name in point.reports))
+    rows = []
+    for point in points:
+        numbers = [*(getattr(point, name) for name in worth), *map(point.reports.get, reports)]
+        cells = ["" if number is None else number_text(number) for number in numbers]
+        rows.append([*map(exact_text, point.params.values()), *cells, _change(point)])
+    about = [count_text(len(points), "point"), sweep.criterion, "from the initial state"]
+    align = "<" * len(sweep.vary) + ">" * (len(worth) + len(reports)) + "<"
+    page: Page = [
+        *wording.title(sweep.title),
+        Line("; ".join(filter(None, about)), "note"),
+        Line(),
+        Table([*sweep.vary, *worth, *reports, "policy"], rows, align),
+    ]
+    for point in [point for point in points if point.error is not None][:_MOST_FAILURES]:
+        lines = (Line(f"  {line}") for line in str(point.error).splitlines())
+        page += section(f"Failed at {format_values(point.params)}", *lines)
+    return page
+
+
+def _change(point: SweepPoint) -> str:
+    if point.error is not None:
+        return "failed: " + point.error.partition("\n")[0].rpartition(": error: ")[2]
+    if point.changed_states:
+        return f"changed in {count_text(point.changed_states, 'state')}"
+    return "" if point.policy_changed is None else "the same"

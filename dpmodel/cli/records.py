@@ -1,0 +1,136 @@
+"""Results as plain data, for `--format json` and `--format csv`."""
+
+import json
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
+from typing import Any, TextIO
+
+from dpmodel.analysis.comparison import Comparison
+from dpmodel.analysis.explanation import Explanation
+from dpmodel.analysis.simulation import Simulation
+from dpmodel.analysis.summary import Summary
+from dpmodel.analysis.wording import worth_names
+from dpmodel.formats.cells import csv_line, json_ready
+from dpmodel.mdp import MDP
+from dpmodel.names import Action
+from dpmodel.solver import Evaluation
+
+Data = dict[str, Any]
+
+_MOST_CLASSES = 100
+
+
+@dataclass(frozen=True)
+class Record:
+    """A result as one JSON object, and as the rows of a table, of which there is at least one."""
+
+    whole: Data
+    rows: list[Data]
+
+    def write_json(self, stream: TextIO) -> None:
+        stream.write(json.dumps(json_ready(self.whole), indent=1) + "\n")
+
+    def write_csv(self, stream: TextIO) -> None:
+        lines: list[Iterable[object]] = [self.rows[0], *(row.values() for row in self.rows)]
+        stream.write("".join(map(csv_line, lines)))
+
+
+def of_model(mdp: MDP, warnings: list[str]) -> Record:
+    notes = mdp._notes
+    size = {
+        "title": mdp.title,
+        "criterion": str(notes.objective),
+        "minimize": notes.objective.minimize,
+        "n_states": mdp.n_states,
+        "n_pairs": mdp.n_pairs,
+    }
+    names = {
+        "variables": [variable.name for variable in notes.states.variables],
+        "reports": list({**notes.state_reports, **notes.pair_reports}),
+        "policies": list(notes.policies),
+    }
+    return Record(size | names | {"warnings": warnings}, [size])
+
+
+def of_summary(summary: Summary) -> Data:
+    mdp, classes = summary.evaluation.mdp, summary.classes
+    likeliest = (classes[i] for i in range(min(len(classes), _MOST_CLASSES)))
+    return {
+        "start": mdp.state(summary.start),
+        **_worth(summary.evaluation, summary.start),
+        "rules": [asdict(rule) for rule in summary.rules],
+        "n_left_out": summary.n_left_out,
+        "n_classes": len(classes),
+        "classes": [
+            {
+                "first_state": mdp.state(min(found.states)),
+                "n_states": len(found.states),
+                "chance": found.chance,
+                "gain": found.gain,
+            }
+            for found in likeliest
+        ],
+        "reports": summary.reports,
+    }
+
+
+def of_explanation(explanation: Explanation, top: int | None) -> Record:
+    evaluation, shown = explanation.evaluation, explanation.alternatives[:top]
+    losses = [{"reward": item.reward, "order": item.order, "loss": item.loss} for item in shown]
+    both = list(zip((item.action for item in shown), losses, strict=True))
+    whole = {
+        "title": evaluation.mdp.title,
+        "criterion": evaluation.criterion,
+        "state": evaluation.mdp.state(explanation.state),
+        **_action(explanation.action),
+        **_worth(evaluation, explanation.state),
+        "alternatives": [_action(action) | loss for action, loss in both],
+    }
+    return Record(whole, [{"action": str(action), **loss} for action, loss in both])
+
+
+def of_comparison(comparison: Comparison) -> Data:
+    mdp, start = comparison.solution.mdp, comparison.start
+    return {
+        "start": mdp.state(start),
+        "policy": _worth(comparison.evaluation, start) | {"reports": comparison.reports},
+        "optimum": _worth(comparison.solution, start) | {"reports": comparison.optimal_reports},
+        "loss": comparison.loss,
+        "n_different": comparison.n_different,
+        "worst": [
+            {
+                "state": mdp.state(item.state),
+                **_action(item.action),
+                "best": _action(item.best),
+                "order": item.order,
+                "loss": item.loss,
+                "share": item.share,
+            }
+            for item in comparison.worst
+        ],
+    }
+
+
+def of_simulation(simulation: Simulation, policy: str | None) -> Record:
+    settings = ("criterion", "steps", "runs", "seed", "warmup", "confidence", "stopped")
+    sums = {"reward": asdict(simulation.reward), "total": asdict(simulation.total)}
+    reports = {name: asdict(estimate) for name, estimate in simulation.reports.items()}
+    whole = {
+        "title": simulation.mdp.title,
+        "policy": policy,
+        "start": simulation.mdp.state(simulation.start),
+        **{name: getattr(simulation, name) for name in settings},
+        **sums,
+        "reports": reports,
+    }
+    rows = sums | {f"report.{name}" if name in sums else name: r for name, r in reports.items()}
+    rest = {"seed": simulation.seed}
+    return Record(whole, [{"quantity": name, **row, **rest} for name, row in rows.items()])
+
+
+def _worth(evaluation: Evaluation, state: int) -> Data:
+    return {name: float(getattr(evaluation, name)[state]) for name in worth_names(evaluation)}
+
+
+def _action(action: Action) -> Data:
+    return {"action": action.name, "arguments": action.arguments}
