@@ -49,7 +49,7 @@ def setting(text: str) -> tuple[str, Any]:
         return name, parse_value(value)
     except ModelError:
         raise ArgumentTypeError(
-            f"{value!r} is not a number, a label, a list such as [1, 2] or a table such as {{dry: 1}}"
+            f"{value!r} is not a number, a label, a list like [1, 2] or a table like {{dry: 1}}"
         ) from None
 
 

@@ -1,7 +1,7 @@
 """Cover the states with rules, greedily: each rule takes as much of the weight left as it can."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import chain
 
 import numpy as np
@@ -83,6 +83,7 @@ def find_rules(
         fitted, fitted_left = search.cover(weights, limit, fit=True)
         if fitted_left < left / 2 or (not fitted_left and len(fitted) < len(patches) / 3):
             patches = fitted
+    patches = search.simplest_first(patches)
     rules = [search.rule(patch, shares) for patch in patches]
     return [rules[i] for i in _reading_order(patches, rules)]
 
@@ -116,6 +117,15 @@ class _Search:
 
     def may_fit(self, patches: list[_Patch]) -> bool:
         return any(self._formulas(patch.kind).may_fit for patch in patches)
+
+    def simplest_first(self, patches: list[_Patch]) -> list[_Patch]:
+        """Give each state to its simplest patch: a threshold belongs to the plateau beside it."""
+        result, free = [], np.ones(self._grid.n_states, dtype=bool)
+        for patch in sorted(patches, key=lambda patch: _complexity(patch.formula)):
+            if (fresh := members(self._grid, patch.box) & free).any():
+                result.append(replace(patch, fresh=fresh))
+                free &= ~fresh
+        return result
 
     def rule(self, patch: _Patch, shares: Floats | None) -> Rule:
         grid = self._grid
@@ -162,6 +172,11 @@ class _Search:
                 fresh = members(self._grid, box) & (left > 0)
                 if all(np.ptp(self._grid.ranks[axis][fresh]) >= RUN - 2 for axis in sloped):
                     yield _Patch(kind, formula, box, fresh, factor * float(left[fresh].sum()))
+
+
+def _complexity(formula: Formula) -> tuple[int, int]:
+    lines = formula.values()
+    return sum(line.fitted for line in lines), sum(len(line.slopes) for line in lines)
 
 
 def _seeds(left: Floats) -> list[int]:

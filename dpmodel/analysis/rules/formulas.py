@@ -16,6 +16,7 @@ from dpmodel.system import Floats, Offsets
 RUN = 4  # fewer points in line than this are a coincidence
 _EXACT = 1e-10  # of an argument's largest value: an error that is only rounding
 _CLOSE = 0.01  # of an argument's range: the error that a fitted line may make
+_WORSE_BY = 1.15  # a fit with fewer digits may err by this factor more
 _MANY_VALUES = 20  # an argument that takes fewer is never approximated
 _FIT_POINTS = 2000
 _FIT_SHARES = (1, 1 / 3, 1 / 9, 1 / 27)  # of the action's states, the nearest to the seed
@@ -95,16 +96,17 @@ class Argument:
         """Fit a line by least squares, and drop the digits that do not matter."""
         places = places[self._interior[places]]
         places = places[:: len(places) // _FIT_POINTS + 1]
-        axes, grain = self._grid.numeric_axes, self._allowance / 50
+        axes = self._grid.numeric_axes
         xs = np.array([self._grid.coordinates(axis, self._states[places]) for axis in axes], float)
-        ys, spans = self.values[places], np.ptp(xs, axis=1)
+        ys = self.values[places]
         best = np.linalg.lstsq(xs.T - xs.mean(axis=1), ys - ys.mean(), rcond=None)[0]
-        slopes = [
-            _round_to(slope, grain / span) if abs(slope) * span > self._allowance / 2 else 0.0
-            for slope, span in zip(best, spans, strict=True)
-        ]
-        rest = ys - np.array(slopes) @ xs
-        constant = _round_to((rest.min() + rest.max()) / 2, grain * 5)
+        best[np.abs(best) * np.ptp(xs, axis=1) <= self._allowance / 2] = 0
+        bearable = _WORSE_BY * np.ptp(ys - best @ xs) + self._rounding
+        for digits in range(1, 13):
+            slopes = [float(f"{slope:.{digits}g}") for slope in best]
+            if np.ptp(rest := ys - np.array(slopes) @ xs) <= bearable:
+                break
+        constant = _round_to((rest.min() + rest.max()) / 2, bearable / 8)
         return Line(constant, {a: s for a, s in zip(axes, slopes, strict=True) if s}, fitted=True)
 
     @cached_property
