@@ -112,7 +112,8 @@ def test_our_own_fault_shows_no_traceback_unless_asked(solve_raises, capsys, mon
 
 
 @pytest.mark.parametrize(
-    ("module", "flags", "extra"), [("matplotlib", "--plot m.png", "plot"), ("flint", "--exact", "exact")]
+    ("module", "flags", "extra"),
+    [("matplotlib", "--plot m.png", "plot"), ("flint", "--exact", "exact")],
 )
 def test_a_missing_extra(run, monkeypatch, module, flags, extra):
     monkeypatch.setitem(sys.modules, module, None)
