@@ -27,6 +27,7 @@ endif
 
 kernels = [
   'anchor',
+  'assembly',
   'bartels_golub',
   'blas',
   'class_solver',
@@ -38,6 +39,7 @@ kernels = [
   'factors',
   'fronts',
   'gmres',
+  'keys',
   'krylov',
   'krylov_transposed',
   'lu',
@@ -47,6 +49,7 @@ kernels = [
   'pivot_search',
   'plans',
   'process',
+  'reach',
   'routes',
   'rows',
   'runtime',

@@ -1,0 +1,18 @@
+import numpy as np
+from numpy.typing import NDArray
+
+class RowStore:
+    @property
+    def n_rows(self) -> int: ...
+    @property
+    def n_entries(self) -> int: ...
+    def add(
+        self,
+        rows: NDArray[np.int64],
+        targets: NDArray[np.int32],
+        weights: NDArray[np.float64],
+        leaks: NDArray[np.float64],
+    ) -> NDArray[np.int32]: ...
+    def finish(
+        self,
+    ) -> tuple[NDArray[np.int64], NDArray[np.int32], NDArray[np.float64], NDArray[np.float64]]: ...
