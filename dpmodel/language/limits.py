@@ -18,11 +18,12 @@ class Limits:
 
     # Of the compiled model
     integer_bits: int = 4096
-    list_length: int = 50_000_000  # values in one list or domain, or outcomes of one draw
-    states: int = 200_000_000
-    pairs: int = 2_000_000_000
-    paths: int = 10_000_000  # that one state and action split into
-    work: int = 1_000_000_000_000  # values computed in one compilation
+    list_length: int = 20_000_000  # values in one list, or outcomes of one distribution
+    states: int = 200_000_000  # combinations to list, or reachable states
+    pairs: int = 2_000_000_000  # choices to list, before `when`
+    paths: int = 4_000_000  # of one state and action at once; fewer if each holds many variables
+    work: int = 100_000_000_000  # values computed in one compilation
+    step_work: int = 1_000_000_000  # for all the params, or for one state and action
     memory: int | None = None  # bytes; None stands for what the machine has free
 
     def __post_init__(self) -> None:

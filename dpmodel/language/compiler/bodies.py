@@ -1,0 +1,297 @@
+"""Runs the body of an action, or of nature, for many states and actions at once."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import reduce
+
+import numpy as np
+
+from dpmodel.language import syntax
+from dpmodel.language.compiler.arithmetic import SLACK
+from dpmodel.language.compiler.chances import NOISE, as_rates, divisors, outcomes_of, wrong_sum
+from dpmodel.language.compiler.expressions import Evaluator
+from dpmodel.language.compiler.faults import Fault, blaming, first
+from dpmodel.language.compiler.frames import DRAWN, SET_AT, Frame
+from dpmodel.language.compiler.grids import NumberGrid
+from dpmodel.language.compiler.paths import NOWHERE, Paths, join
+from dpmodel.language.compiler.ragged import Index, unroll
+from dpmodel.language.compiler.schedule import Plan, Step, plan
+from dpmodel.language.compiler.space import Space, off_grid
+from dpmodel.language.compiler.values import Numbers, Value, floats, full, item, take
+from dpmodel.language.signatures import GRID_DISTRIBUTIONS
+
+_ENTRY_COST = 10  # of storing the end of a path, in simple operations
+
+Numbering = Callable[[Index], Index]
+
+
+@dataclass(frozen=True)
+class Effects:
+    """What a body does to each case: path `p` of case `origins[p]` ends in `targets[p]`.
+
+    `stopped` is the weight that stops, or that a branch with rates below 1 loses; `grown` is the
+    weight that branches add. Equal targets are not yet added up.
+    """
+
+    origins: Index
+    targets: Index
+    weights: Numbers
+    rewards: Numbers
+    reports: dict[str, Numbers]
+    stopped: Numbers
+    grown: Numbers
+
+    def leaks(self) -> Numbers:
+        return net_leaks(self.stopped, self.grown)
+
+
+def net_leaks(stopped: Numbers, grown: Numbers) -> Numbers:
+    """Return what rows lack of 1. Where losses and gains cancel but for rounding, that is 0."""
+    if not grown.any():
+        return stopped
+    leaks = stopped - grown
+    return np.where(np.abs(leaks) <= SLACK * np.minimum(grown, 1), 0 * leaks, leaks)
+
+
+class Body:
+    """A block of statements, ready to run. `number` turns the codes of next states into targets."""
+
+    def __init__(
+        self,
+        owner: syntax.Action | syntax.Nature,
+        evaluator: Evaluator,
+        space: Space,
+        number: Numbering | None = None,
+    ) -> None:
+        self.owner, self.evaluator, self.space, self.number = owner, evaluator, space, number
+        self.plan = plan(owner.body, evaluator.mentions, frozenset(evaluator.funcs))
+
+    def run(self, root: Frame) -> Effects:
+        """Run the body from each case of a frame."""
+        try:
+            return _Run(self, root).effects()
+        except Fault as fault:
+            if fault.frame is not None and fault.case is not None:
+                # Dead draws are forgotten, so the failing case runs again, with all of them kept.
+                origin = fault.frame.origins_in(root)[[fault.case]]
+                _Run(self, root.select(origin), tracing=True).effects()
+            raise
+
+
+@dataclass
+class _Run:
+    body: Body
+    root: Frame
+    tracing: bool = False
+    _reports: dict[str, Numbers] = field(default_factory=dict)
+    _setters: list[syntax.Expression] = field(default_factory=list)  # of next values, if tracing
+
+    def __post_init__(self) -> None:
+        self._evaluator = self.body.evaluator
+        self._arithmetic, self._budget = self._evaluator.arithmetic, self._evaluator.budget
+        self._rewards = self._stopped = self._grown = np.zeros(1, self._arithmetic.dtype)
+        self._one = self._arithmetic.real(np.ones(1, np.int64))
+
+    def effects(self) -> Effects:
+        size, owner = self.root.size, self.body.owner
+        with blaming(owner.identifier if isinstance(owner, syntax.Action) else owner, self.root):
+            start = Paths(self.root, Frame(size, {}, self.root), self._one)
+            ends = self._block(self.body.plan, start)
+            self._budget.spend(_ENTRY_COST * sum(paths.size for paths in ends))
+            for total in (self._rewards, *self._reports.values()):
+                self._arithmetic.check_finite(total, "the sum of the rewards or reports")
+            self._arithmetic.check_finite(self._grown, "the sum of the weights")
+            nothing = np.zeros(0, np.int64)
+            return Effects(
+                _end_to_end([paths.origins for paths in ends], nothing),
+                _end_to_end([self._targets(paths) for paths in ends], nothing),
+                _end_to_end([full(p.weights, p.size) for p in ends], self._one[:0]),
+                full(self._rewards, size),
+                {name: full(total, size) for name, total in self._reports.items()},
+                full(self._stopped, size),
+                full(self._grown, size),
+            )
+
+    def _block(self, steps: Plan, paths: Paths) -> list[Paths]:
+        """Run a block, and return the paths that reach its end, in batches."""
+        batches = [paths]
+        for step in steps:
+            try:
+                paths = join(batches, self._budget)
+                paths = paths.merged(self._budget) if step.splits else paths
+                batches = self._step(step, paths)
+            except Fault as fault:
+                fault.at(step.statement, paths.frame)
+                raise
+            if not batches:
+                break
+            for paths in batches:
+                paths.forget(step.dying)
+        return batches
+
+    def _step(self, step: Step, paths: Paths) -> list[Paths]:
+        match step.statement:
+            case syntax.Let(variable=variable, value=value):
+                self._budget.hold_paths(paths.size, len(paths.frame.columns) + 1)
+                paths.put(variable.name, self._evaluator.evaluate(value, paths.frame))
+            case syntax.Assign(target=target, value=value):
+                self._set(paths, target, value, self._evaluator.evaluate(value, paths.frame))
+            case syntax.Reward(value=value):
+                amounts = self._evaluator.amounts(value, paths.frame, "a reward")
+                self._rewards = self._rewards + paths.totals(amounts)
+            case syntax.Report(quantity=quantity, value=value):
+                totals = paths.totals(self._evaluator.amounts(value, paths.frame, "a report"))
+                self._reports[quantity.name] = self._reports.get(quantity.name, 0) + totals
+            case syntax.Stop():
+                self._stopped = self._stopped + paths.totals(self._one)
+                return []
+            case syntax.Draw() as draw:
+                return self._draw(draw, paths)
+            case syntax.If(cases=cases):
+                return self._if([case.condition for case in cases], step.blocks, paths)
+            case syntax.Choose(arms=arms):
+                return self._arms(self._probabilities(arms, paths), step.blocks, paths)
+            case syntax.Branch(arms=arms):
+                return self._arms(self._rates(arms, paths), step.blocks, paths)
+        return [paths]
+
+    def _set(
+        self, paths: Paths, target: syntax.Next, node: syntax.Expression, value: Value
+    ) -> None:
+        """Set a next value. It may be off the grid for now, as it can be set again."""
+        with blaming(node, paths.frame):
+            paths.put(target.name + "'", self.body.space.grids[target.name].snap(value))
+        if self.tracing:
+            paths.put(SET_AT + target.name, np.array([len(self._setters)]))
+            self._setters.append(node)
+
+    def _if(
+        self, conditions: list[syntax.Expression], blocks: tuple[Plan, ...], paths: Paths
+    ) -> list[Paths]:
+        ends: list[Paths] = []
+        for j, cases in self._evaluator.partition(conditions, paths.frame):
+            ends += self._block(blocks[j], paths if len(cases) == paths.size else paths.take(cases))
+            self._hold(ends)
+        return ends
+
+    def _arms(self, factors: list[Numbers], blocks: tuple[Plan, ...], paths: Paths) -> list[Paths]:
+        ends: list[Paths] = []
+        for factor, block in zip(factors, blocks, strict=True):
+            if (share := paths.scaled(factor)) is not None:
+                ends += self._block(block, share)
+                self._hold(ends)
+        return ends
+
+    def _hold(self, batches: list[Paths]) -> None:
+        if batches:
+            self._budget.spend(100 * len(batches))
+            total = sum(paths.size for paths in batches)
+            self._budget.hold_paths(total, len(batches[-1].frame.columns))
+
+    def _weights(self, arms: tuple[syntax.Arm, ...], paths: Paths, what: str) -> list[Numbers]:
+        weights, held = [], 0
+        for node in (arm.weight for arm in arms if arm.weight is not None):
+            with blaming(node, paths.frame):
+                value = self._evaluator.evaluate(node, paths.frame)
+                weights.append(as_rates(value, self._arithmetic, what))
+            self._budget.hold(held := held + len(value))
+        return weights
+
+    def _probabilities(self, arms: tuple[syntax.Arm, ...], paths: Paths) -> list[Numbers]:
+        chances = self._weights(arms, paths, "a probability")
+        total = reduce(np.add, chances, 0 * self._one)
+        if len(chances) < len(arms):
+            rest = 1 - total
+            chances.append(np.where(rest > NOISE * max(1, len(arms) / 4), rest, 0 * rest))
+            total = total + chances[-1]
+        if (wrong := np.abs(total - 1) > SLACK).any():
+            case = first(wrong)
+            hint = "'else' takes the rest" if item(total, case) < 1 else "for rates, use 'branch'"
+            raise wrong_sum(total, case, hint)
+        scales = divisors(total, self._arithmetic)
+        return chances if scales is None else [chance / scales for chance in chances]
+
+    def _rates(self, arms: tuple[syntax.Arm, ...], paths: Paths) -> list[Numbers]:
+        rates = self._weights(arms, paths, "a rate")
+        total = reduce(np.add, rates, 0 * self._one)
+        excess = np.where(np.abs(total - 1) > SLACK, total - 1, 0 * total)
+        self._arithmetic.check_finite(paths.weights * total, "the weight of a path")
+        self._stopped = self._stopped + paths.totals(np.maximum(-excess, 0))
+        self._grown = self._grown + paths.totals(np.maximum(excess, 0))
+        scales = divisors(total, self._arithmetic)
+        return rates if scales is None else [rate / scales for rate in rates]
+
+    def _draw(self, draw: syntax.Draw, paths: Paths) -> list[Paths]:
+        node, target = draw.distribution, draw.target
+        with blaming(node, paths.frame):
+            if isinstance(node, syntax.Call) and self._is_onto_grid(node.function.name):
+                which, values, chances = self._onto_grid(node, target.name, paths)
+            else:
+                which, values, chances = self._outcomes(node, paths)
+        drawn = paths.take(which)
+        self._budget.spend(drawn.size * (len(drawn.frame.columns) + 4))
+        if self.tracing:
+            drawn.put(DRAWN + target.name + "'" * isinstance(target, syntax.Next), values)
+        if isinstance(target, syntax.Next):
+            self._set(drawn, target, node, values)
+        else:
+            drawn.put(target.name, values)
+        weighted = drawn.scaled(chances)
+        return [] if weighted is None else [weighted]
+
+    def _is_onto_grid(self, name: str) -> bool:
+        return name in GRID_DISTRIBUTIONS and name not in self._evaluator.funcs
+
+    def _outcomes(self, node: syntax.Expression, paths: Paths) -> tuple[Index, Value, Numbers]:
+        """Return each outcome's path, value and chance."""
+        outcomes = outcomes_of(self._evaluator.evaluate(node, paths.frame), self._arithmetic)
+        groups = full(outcomes.groups, paths.size)
+        counts = np.diff(outcomes.starts).take(groups)
+        self._budget.hold_paths(counts.sum(), len(paths.frame.columns) + 1)
+        which, ranks = unroll(counts)
+        places = ranks if len(outcomes.starts) == 2 else outcomes.starts[groups][which] + ranks
+        return which, take(outcomes.values, places), outcomes.chances.take(places)
+
+    def _onto_grid(
+        self, call: syntax.Call, name: str, paths: Paths
+    ) -> tuple[Index, Value, Numbers]:
+        grid = self.body.space.grids[name]
+        if not isinstance(grid, NumberGrid):
+            raise Fault(f"{call.function.name} needs a grid of numbers, and {name} takes labels")
+        numbers = self._evaluator.numbers(call.arguments[0], paths.frame)
+        below, above, share, outside = grid.bracket(numbers)
+        if outside.any():
+            raise off_grid(name + "'", grid, numbers, first(outside))
+        if call.function.name == "nearest":
+            positions = np.where(floats(share) >= 0.5 - SLACK, above, below)
+            return np.arange(paths.size), grid.values(positions), self._one
+        self._budget.hold_paths(2 * paths.size, len(paths.frame.columns) + 1)
+        below, above, share = (full(part, paths.size) for part in (below, above, share))
+        chances = np.column_stack([1 - share, share]).ravel()
+        kept = np.flatnonzero(chances)
+        return kept // 2, grid.values(np.column_stack([below, above]).take(kept)), chances[kept]
+
+    def _targets(self, paths: Paths) -> Index:
+        """Return where each path ends. A fault is laid on what last set the value concerned."""
+        space, frame, positions = self.body.space, paths.frame, []
+        for name, grid in space.grids.items():
+            value = frame.next_value(name)
+            positions.append(grid.locate(value))
+            if positions[-1].min() < 0:
+                fault = off_grid(name + "'", grid, value, first(positions[-1] < 0))
+                raise self._blame_setter(fault, frame, [name])
+        self._budget.spend(2 * paths.size * len(positions))
+        codes = space.encode(positions)
+        try:
+            return full(self.body.number(codes) if self.body.number else codes, paths.size)
+        except Fault as fault:
+            raise self._blame_setter(fault, frame, list(space.grids)) from None
+
+    def _blame_setter(self, fault: Fault, frame: Frame, names: list[str]) -> Fault:
+        columns = [frame.columns.get(SET_AT + name, NOWHERE) for name in names]
+        last = max(item(np.asarray(column), fault.case or 0) for column in columns)
+        return fault.at(self._setters[last] if last >= 0 else self.body.owner, frame)
+
+
+def _end_to_end(arrays: list[Numbers], nothing: Numbers) -> Numbers:
+    return arrays[0] if len(arrays) == 1 else np.concatenate([nothing, *arrays])

@@ -1,0 +1,96 @@
+"""The phases from a checked model to its arrays, in doubles or in fractions."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from dpmodel.errors import ModelError
+from dpmodel.language import syntax
+from dpmodel.language.compiler.bodies import Body
+from dpmodel.language.compiler.choices import Choices
+from dpmodel.language.compiler.faults import Fault, blaming
+from dpmodel.language.compiler.nature import Nature
+from dpmodel.language.compiler.pairs import PairBuilder, Pairs, count_pairs, reported
+from dpmodel.language.compiler.reachable import Search
+from dpmodel.language.compiler.space import Space, States
+from dpmodel.language.compiler.values import Numbers
+from dpmodel.language.program import CheckedProgram
+
+
+def to_error(fault: Fault, program: CheckedProgram) -> ModelError:
+    """Word a fault. One with no place of its own is laid on the first state variable."""
+    when = None
+    if fault.frame is not None and fault.case is not None:
+        when = fault.frame.explain(fault.case)
+    if when and fault.after:
+        when += f" (in nature, after {fault.after})"
+    node = fault.node or program.declared(syntax.State)[0].identifier
+    return program.source.error(node, fault.message, when=when, hint=fault.hint)
+
+
+@contextmanager
+def compiling(program: CheckedProgram) -> Iterator[None]:
+    """Turn faults into errors. NumPy need not warn: whatever is not finite is found in the end."""
+    try:
+        with np.errstate(all="ignore"):
+            yield
+    except Fault as fault:
+        raise to_error(fault, program) from fault.__cause__
+
+
+@dataclass(frozen=True)
+class Built:
+    """The numbers of a model."""
+
+    states: States
+    initial: int
+    pairs: Pairs
+    unavailable: list[syntax.Action]  # in every state
+
+
+def build(program: CheckedProgram, space: Space, reachable: bool) -> Built:
+    """List the states and their pairs, run the actions, and then nature."""
+    evaluator = space.evaluator
+    actions = [Choices(action, evaluator) for action in program.declared(syntax.Action)]
+    natures = program.declared(syntax.Nature)
+
+    codes = None if reachable else space.list_states()
+    initial = space.initial(program.declared(syntax.Initial), codes)
+    if reachable:
+        moves = [(choices, Body(choices.action, evaluator, space)) for choices in actions]
+        search = Search(space, moves, Body(natures[0], evaluator, space) if natures else None)
+        codes = search.run(initial)
+    states = States(space, codes)
+
+    starts, totals = count_pairs(actions, states)
+    nature = Nature(Body(natures[0], evaluator, space, states.number), states) if natures else None
+    reports = reported([*program.declared(syntax.Action), *natures])
+    builder = PairBuilder(states, starts, reports, nature.number if nature else np.asarray)
+    for choices in actions:
+        builder.add(
+            choices, Body(choices.action, evaluator, space, None if nature else states.number)
+        )
+    pairs = builder.finish()
+    if nature is not None:
+        with blaming(natures[0]):
+            pairs = nature.follow(pairs)
+    unavailable = [c.action for c, total in zip(actions, totals, strict=True) if not total]
+    return Built(states, int(states.number(np.array([initial]))[0]), pairs, unavailable)
+
+
+def per_state(node: syntax.Expression, states: States, what: str) -> Numbers:
+    """Evaluate a quantity in every state."""
+    evaluator = states.space.evaluator
+    evaluate = partial(evaluator.amounts, node, what=what)
+    with blaming(node):
+        evaluator.budget.keep(8 * states.count, "its reports")
+        amounts = np.zeros(states.count, evaluator.arithmetic.dtype)
+        for part, frame in states.chunks():
+            for cases, found in evaluator.budget.in_chunks(id(node), frame, evaluate):
+                amounts[part][cases] = found
+                stage = f"compiling line {node.span.line}"
+                evaluator.budget.advance(stage, part.start + cases.stop, states.count)
+    return amounts

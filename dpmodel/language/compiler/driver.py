@@ -1,0 +1,129 @@
+"""Compiles a checked model to an `MDP`."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from dpmodel.errors import ModelError
+from dpmodel.language import syntax
+from dpmodel.language.compiler.budget import Budget
+from dpmodel.language.compiler.build import Built, build, compiling, per_state, to_error
+from dpmodel.language.compiler.expressions import Evaluator
+from dpmodel.language.compiler.faults import Fault, blaming
+from dpmodel.language.compiler.frames import Frame
+from dpmodel.language.compiler.naming import state_names
+from dpmodel.language.compiler.params import default_values, plain_params, set_params
+from dpmodel.language.compiler.policies import PolicyReader
+from dpmodel.language.compiler.rational import Recompiler, layout
+from dpmodel.language.compiler.space import Space
+from dpmodel.language.compiler.values import floats
+from dpmodel.language.program import CheckedProgram, HostFunctions
+from dpmodel.mdp import MDP, Notes
+from dpmodel.objective import Objective
+from dpmodel.progress import ProgressCallback
+from dpmodel.system import Offsets, System
+
+
+@dataclass(frozen=True)
+class Compiled:
+    """A compiled model, and what looked odd in it."""
+
+    mdp: MDP
+    warnings: tuple[str, ...]
+
+
+def compile_program(
+    program: CheckedProgram,
+    *,
+    params: Mapping[str, Any],
+    functions: HostFunctions,
+    reachable: bool,
+    progress: ProgressCallback | None,
+) -> Compiled:
+    """Compile a model. The names in `params` must be those of its params."""
+    evaluator = Evaluator(program, functions, Budget(program.limits, progress))
+    with compiling(program):
+        given = plain_params(program, params)
+        set_params(program, evaluator, given)
+        objective = _objective(program, evaluator)
+        built = build(program, Space(program, evaluator), reachable)
+        terminals, titles = program.declared(syntax.Terminal), program.declared(syntax.Title)
+        states = built.states
+        notes = Notes(
+            states=state_names(states),
+            actions=built.pairs.names,
+            title=titles[0].text if titles else None,
+            initial=built.initial,
+            objective=objective,
+            terminal=per_state(terminals[0].value, states, "the terminal value")
+            if terminals
+            else None,
+            state_reports={
+                report.quantity.name: per_state(report.value, states, "a report")
+                for report in program.declared(syntax.Report)
+            },
+            pair_reports=built.pairs.results.reports,
+            policies=_policies(program, built),
+            rational=Recompiler(
+                program, given, dict(functions), evaluator.files, reachable, layout(built)
+            ),
+        )
+    warnings = tuple(
+        program.source.warning(
+            action.identifier, f"action '{action.identifier.name}' is never available"
+        )
+        for action in built.unavailable
+    )
+    return Compiled(MDP(_system(built), notes), warnings)
+
+
+def default_params(program: CheckedProgram, functions: HostFunctions) -> dict[str, Any]:
+    """Return the params' own values, but for those that cannot be computed."""
+    with compiling(program):
+        return default_values(program, Evaluator(program, functions, Budget(program.limits)))
+
+
+def _system(built: Built) -> System:
+    results, rows = built.pairs.results, built.pairs.rows
+    return System(
+        pair_starts=built.pairs.starts,
+        rewards=results.rewards,
+        pair_rows=results.row_numbers,
+        row_starts=rows.starts,
+        targets=rows.targets,
+        weights=rows.weights,
+        leaks=rows.leaks,
+    )
+
+
+def _objective(program: CheckedProgram, evaluator: Evaluator) -> Objective:
+    goals = program.declared(syntax.Goal)
+    if not goals:
+        return Objective()
+    goal, criterion = goals[0], goals[0].criterion.name
+    fields = {"order": ["order"], "discounted": ["discount"], "horizon": ["horizon", "discount"]}
+    numbers: dict[str, Any] = {}
+    for name, node in zip(fields.get(criterion, []), goal.arguments, strict=False):
+        value = evaluator.numbers(node, Frame(1))
+        with blaming(node):
+            number = (
+                floats(value)
+                if name == "discount"
+                else evaluator.arithmetic.whole(value, f"the {name}")
+            )
+        numbers[name] = number.item()
+    try:
+        return Objective(criterion, goal.minimize, **numbers)
+    except ModelError as error:
+        raise Fault(str(error)).at(goal) from None
+
+
+def _policies(program: CheckedProgram, built: Built) -> dict[str, Offsets | ModelError]:
+    reader = PolicyReader(built.states, built.pairs)
+    policies: dict[str, Offsets | ModelError] = {}
+    for policy in program.declared(syntax.Policy):
+        try:
+            policies[policy.identifier.name] = reader.numbers(policy)
+        except Fault as fault:
+            policies[policy.identifier.name] = to_error(fault.at(policy.identifier), program)
+    return policies

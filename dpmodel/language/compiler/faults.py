@@ -1,0 +1,61 @@
+"""An error that is found while computing, and that learns its place on the way out."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import TYPE_CHECKING, Any
+
+from numpy.typing import NDArray
+
+from dpmodel.language.syntax import Node
+
+if TYPE_CHECKING:
+    from dpmodel.language.compiler.frames import Frame
+
+
+class Fault(Exception):
+    """Something is wrong at `node`, in case number `case` of `frame`.
+
+    Code that sees only arrays gives the message and the case. The innermost caller that knows
+    the node and the frame adds them, and the driver words it all as a `ModelError`.
+    """
+
+    def __init__(self, message: str, case: int | None = None, hint: str | None = None) -> None:
+        super().__init__(message)
+        self.message = message
+        self.case = case
+        self.hint = hint
+        self.node: Node | None = None
+        self.frame: Frame | None = None
+        self.after: str | None = None  # the pair that led nature to this state
+
+    def at(self, node: Node, frame: "Frame | None" = None) -> "Fault":
+        """Say where it happened, unless that is known."""
+        if self.node is None:
+            self.node, self.frame = node, frame
+        return self
+
+
+def first(mask: NDArray[Any]) -> int:
+    """Return the first case for which `mask` holds."""
+    return int(mask.argmax())
+
+
+@contextmanager
+def blaming(node: Node, frame: "Frame | None" = None) -> Iterator[None]:
+    """Give a place to any fault that has none."""
+    try:
+        yield
+    except Fault as fault:
+        fault.at(node, frame)
+        raise
+
+
+@contextmanager
+def on_behalf_of(cases: NDArray[Any]) -> Iterator[None]:
+    """Renumber the case of a fault that arises in arrays whose element `i` is for `cases[i]`."""
+    try:
+        yield
+    except Fault as fault:
+        if fault.node is None and fault.case is not None:
+            fault.case = int(cases[fault.case])
+        raise

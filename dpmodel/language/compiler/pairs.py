@@ -1,0 +1,175 @@
+"""Counts the state-action pairs, and runs each action's body for all of its pairs."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from dpmodel.language import syntax
+from dpmodel.language.compiler.bodies import Body, Effects
+from dpmodel.language.compiler.budget import format_count
+from dpmodel.language.compiler.choices import Choices
+from dpmodel.language.compiler.faults import Fault, blaming, first
+from dpmodel.language.compiler.frames import Frame
+from dpmodel.language.compiler.naming import Combinations
+from dpmodel.language.compiler.ragged import Index, runs, starts_of
+from dpmodel.language.compiler.rows import RowCollector, Rows
+from dpmodel.language.compiler.space import States
+from dpmodel.language.compiler.values import Numbers
+from dpmodel.names import ActionKind, ActionNames
+from dpmodel.system import MAX_INDEX, Indices
+
+_STATE_BYTES = 40  # counts, starts and names
+_PAIR_BYTES = 16  # a reward, a row and an action
+_SAMPLE_PAIRS = 10_000_000  # from here on, the final count is foreseen
+
+
+@dataclass(frozen=True)
+class Results:
+    """Case `k` earns `rewards[k]` and `reports[name][k]`, and moves by row `row_numbers[k]`."""
+
+    rewards: Numbers
+    reports: dict[str, Numbers]
+    row_numbers: Indices
+
+    @classmethod
+    def blank(cls, size: int, reports: Iterable[str], dtype: np.dtype[np.generic]) -> "Results":
+        blanks = {name: np.zeros(size, dtype) for name in reports}
+        return cls(np.zeros(size, dtype), blanks, np.zeros(size, np.int32))
+
+    def record(self, cases: Index | slice, effects: Effects, row_numbers: Indices) -> None:
+        self.rewards[cases], self.row_numbers[cases] = effects.rewards, row_numbers
+        for name, amounts in effects.reports.items():
+            self.reports[name][cases] = amounts
+
+
+@dataclass(frozen=True)
+class Pairs:
+    """State `s` owns pairs `starts[s]:starts[s + 1]`."""
+
+    starts: Index
+    names: ActionNames
+    results: Results
+    rows: Rows
+
+
+def count_pairs(actions: list[Choices], states: States) -> tuple[Index, list[int]]:
+    """Return where each state's pairs start, and the number of pairs of each action."""
+    budget = states.space.evaluator.budget
+    budget.keep(_STATE_BYTES * states.count, f"{format_count(states.count)} states")
+    counts, totals = np.zeros(states.count, np.int64), []
+    bounds = _bounds(actions, states, counts)
+    for choices, bound in zip(actions, bounds, strict=True):
+        if choices.action.condition is None:
+            totals.append(bound)
+            continue
+        with blaming(choices.action.identifier):
+            totals.append(_count_available(choices, states, counts))
+    if not counts.all():
+        fault = Fault("this state has no action", 0, "add an action for it, or 'require' it away")
+        action = actions[-1].action
+        place = action.condition or action.arguments[0].domain
+        raise fault.at(place, states.frame(np.array([first(counts == 0)])))
+    return starts_of(counts), totals
+
+
+def _bounds(actions: list[Choices], states: States, counts: Index) -> list[int]:
+    """Count each action's choices before `when`. Add to `counts` those that have no `when`."""
+    budget = states.space.evaluator.budget
+    most = min(budget.limits.pairs, MAX_INDEX)
+    bounds = np.zeros(len(actions))
+    for part, frame in states.chunks():
+        for j, choices in enumerate(actions):
+            with blaming(choices.action.identifier):
+                found = choices.bound(frame)
+            bounds[j] += found.sum()
+            if choices.action.condition is None and bounds[j] <= most:
+                counts[part] += found.astype(np.int64)
+        # Once past the limit, count on only while that is quick, to give the whole size.
+        if bounds.sum() > most and (part.stop == states.count or budget.busy("counting pairs")):
+            size = ("" if part.stop == states.count else "over ") + format_count(bounds.sum())
+            raise budget.refuse(
+                "pairs",
+                f"the model is too large for the memory: it has {format_count(states.count)} "
+                f"states and {size} choices of action, and the limit is {most:,}",
+            ).at(actions[int(bounds.argmax())].action.identifier)
+        budget.advance("counting pairs", part.stop, states.count)
+    return [int(bound) for bound in bounds]
+
+
+def _count_available(choices: Choices, states: States, counts: Index) -> int:
+    budget, total = states.space.evaluator.budget, 0
+    for part, frame in states.chunks():
+        for owners, _ in choices.available(frame):
+            starts = runs(owners)
+            counts[part.start + owners[starts]] += np.diff(starts, append=len(owners))
+            total += len(owners)
+            done = part.start + int(owners[-1]) + 1
+            budget.advance(f"counting pairs of {choices.name}", done, states.count)
+            foreseen = total * states.count / done
+            if total > _SAMPLE_PAIRS and not budget.fits(_PAIR_BYTES * max(total, foreseen / 2)):
+                budget.check_memory(_PAIR_BYTES * foreseen, f"some {format_count(foreseen)} pairs")
+    return total
+
+
+class PairBuilder:
+    """Runs the actions one after another, and puts each pair's results in its place.
+
+    `number` turns the targets that the bodies give into the columns of the rows.
+    """
+
+    def __init__(
+        self, states: States, starts: Index, reports: list[str], number: Callable[[Index], Numbers]
+    ) -> None:
+        evaluator, n_pairs = states.space.evaluator, int(starts[-1])
+        self._states, self._starts, self._number = states, starts, number
+        self._budget = evaluator.budget
+        self._budget.keep(
+            (_PAIR_BYTES + 8 * len(reports)) * n_pairs,
+            f"{format_count(states.count)} states and {format_count(n_pairs)} pairs",
+        )
+        self._results = Results.blank(n_pairs, reports, evaluator.arithmetic.dtype)
+        self._rows = RowCollector(n_pairs, self._budget, evaluator.arithmetic.exact)
+        self._codes = np.empty(n_pairs, np.int32)
+        self._kinds: list[ActionKind] = []
+        self._free = starts[:-1].copy()  # each state's first pair that is still to come
+        self._done = 0
+
+    def add(self, choices: Choices, body: Body) -> None:
+        """Build the pairs of the next action."""
+        combinations = Combinations(choices, self._budget)
+        first_code = sum(kind.size for kind in self._kinds)
+        with blaming(choices.action.identifier):
+            for part, states in self._states.chunks():
+                for owners, frame in choices.available(states):
+                    pairs = _claim(self._free[part], owners)
+                    self._codes[pairs] = first_code + combinations.number(frame)
+                    self._run(body, frame, pairs)
+            self._kinds.append(combinations.kind())
+
+    def _run(self, body: Body, frame: Frame, pairs: Index) -> None:
+        for part, effects in self._budget.in_chunks(body, frame, body.run):
+            targets = self._number(effects.targets)
+            rows = self._rows.add(effects.origins, targets, effects.weights, effects.leaks())
+            self._results.record(pairs[part], effects, rows)
+            self._done += len(rows)
+            self._budget.advance("compiling actions", self._done, len(self._codes))
+
+    def finish(self) -> Pairs:
+        names = ActionNames(tuple(self._kinds), self._codes)
+        return Pairs(self._starts, names, self._results, self._rows.finish())
+
+
+def _claim(free: Index, owners: Index) -> Index:
+    """Give each choice the next free pair of its state. The owners rise."""
+    starts = runs(owners)
+    states, lengths = owners.take(starts), np.diff(starts, append=len(owners))
+    pairs: Index = (free.take(states) - starts).repeat(lengths) + np.arange(len(owners))
+    free[states] += lengths
+    return pairs
+
+
+def reported(bodies: Iterable[syntax.Action | syntax.Nature]) -> list[str]:
+    """Return the names of the quantities that these bodies report."""
+    nodes = (node for body in bodies for node in body.walk())
+    return list(dict.fromkeys(n.quantity.name for n in nodes if isinstance(n, syntax.Report)))

@@ -1,0 +1,95 @@
+"""Compiles a model again, with its numbers as they were written."""
+
+import hashlib
+import pickle
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from typing import Any
+
+import numpy as np
+
+from dpmodel.errors import ModelError
+from dpmodel.language import syntax
+from dpmodel.language.compiler.budget import Budget
+from dpmodel.language.compiler.build import Built, build, compiling, per_state
+from dpmodel.language.compiler.expressions import Evaluator
+from dpmodel.language.compiler.params import set_params
+from dpmodel.language.compiler.space import Space
+from dpmodel.language.data import Columns
+from dpmodel.language.program import CheckedProgram, HostFunctions
+from dpmodel.system import RationalSystem
+
+_MOST_PAIRS = 1_000_000  # far more than exact arithmetic can solve
+
+
+def layout(built: Built) -> bytes | None:
+    """Return a digest of which states and pairs there are, or None if there are very many."""
+    pairs, codes = built.pairs, built.states.codes
+    if pairs.starts[-1] > _MOST_PAIRS:
+        return None
+    digest = hashlib.blake2b(pairs.starts.tobytes())
+    for position in [] if codes is None else built.states.space.decode(codes):
+        digest.update(position.tobytes())
+    return digest.digest()
+
+
+@dataclass(frozen=True)
+class Recompiler:
+    """Call it for the `RationalSystem`. It pickles, if need be without the host's functions."""
+
+    program: CheckedProgram
+    params: dict[str, Any]
+    functions: HostFunctions | bytes | None  # perhaps pickled; None if they could not be
+    files: dict[str, Columns]
+    reachable: bool
+    layout: bytes | None
+
+    def __call__(self) -> RationalSystem:
+        if self.layout is None:
+            raise ModelError("the model is too large to compile in exact arithmetic")
+        program = self.program
+        budget = Budget(program.limits)
+        evaluator = Evaluator(program, self._functions(), budget, exact=True, files=self.files)
+        with compiling(program):
+            set_params(program, evaluator, self.params)
+            built = build(program, Space(program, evaluator), self.reachable)
+            terminals = [
+                per_state(terminal.value, built.states, "the terminal value")
+                for terminal in program.declared(syntax.Terminal)
+            ]
+        if layout(built) != self.layout:
+            raise ModelError(
+                "in exact arithmetic the model has other states or actions: rounding decides a "
+                "comparison in it, as in 0.1 + 0.2 <= 0.3; compare whole numbers there instead"
+            )
+        results = built.pairs.results
+        rows = _as_dicts(built)
+        return RationalSystem(
+            [Fraction(reward) for reward in results.rewards],
+            [dict(rows[number]) for number in results.row_numbers],
+            [Fraction(worth) for worth in terminals[0]] if terminals else None,
+            tuple(sorted(evaluator.arithmetic.rounded)),
+        )
+
+    def _functions(self) -> HostFunctions:
+        if self.functions is None:
+            raise ModelError(
+                "exact arithmetic needs the model's host functions, which could not be pickled "
+                "with it: compile the model again"
+            )
+        return pickle.loads(self.functions) if isinstance(self.functions, bytes) else self.functions
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Kept as bytes, the functions need not be importable where the model is only solved.
+        if self.functions is None or isinstance(self.functions, bytes):
+            return vars(self)
+        try:
+            return vars(replace(self, functions=pickle.dumps(self.functions)))
+        except Exception:  # what pickling raises depends on the object
+            return vars(replace(self, functions=None))
+
+
+def _as_dicts(built: Built) -> list[dict[int, Fraction]]:
+    rows = built.pairs.rows
+    targets, weights = (np.split(part, rows.starts[1:-1]) for part in (rows.targets, rows.weights))
+    return [dict(zip(t.tolist(), w, strict=True)) for t, w in zip(targets, weights, strict=True)]
