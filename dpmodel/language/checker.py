@@ -36,7 +36,7 @@ def check(
         labels=tuple(checker.scope.labels),
         base_dir=base_dir,
         host_calls=tuple(checker.expressions.host_calls.values()),
-        warnings=checker.warnings(),
+        unused_params=checker.unused_params(),
     )
 
 
@@ -60,12 +60,9 @@ class _Checker:
         if not self._actions:
             raise messages.NO_ACTION.at(self._source, self._source.span(end, end))
 
-    def warnings(self) -> tuple[str, ...]:
-        return tuple(
-            messages.UNUSED_PARAM.warning(self._source, symbol.node, name)
-            for name, symbol in self.scope.globals.items()
-            if symbol.kind is Kind.PARAM and not symbol.is_used
-        )
+    def unused_params(self) -> tuple[syntax.Identifier, ...]:
+        names = (n.identifier for n in self._tree.declarations if isinstance(n, syntax.Param))
+        return tuple(name for name in names if not self.scope.globals[name.name].is_used)
 
     # Declarations
 

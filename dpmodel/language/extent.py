@@ -42,5 +42,5 @@ def _measure(
         if reach > limits.nesting:
             raise messages.TOO_DEEP.at(source, node, limits.nesting)
         deepest = max(deepest, reach)
-        stack.extend((child, depth + 1) for child in node.children())
+        stack += [(child, depth + 1) for child in node.children()]
     return _Extent(deepest, size)

@@ -58,7 +58,8 @@ class Model:
     @property
     def warnings(self) -> tuple[str, ...]:
         """What is allowed but likely a mistake, laid out as errors are."""
-        return self._program.warnings
+        source, unused = self._program.source, self._program.unused_params
+        return tuple(messages.UNUSED_PARAM.warning(source, name, name.name) for name in unused)
 
     def compile(
         self,

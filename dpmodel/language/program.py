@@ -31,7 +31,7 @@ class CheckedProgram:
     labels: tuple[str, ...]  # in the order of their first declaration
     base_dir: Path | None = None
     host_calls: tuple[syntax.Identifier, ...] = ()  # the first call of each function not known
-    warnings: tuple[str, ...] = ()
+    unused_params: tuple[syntax.Identifier, ...] = ()
     bundle: Mapping[str, bytes | ModelError] | None = None  # files to read in place of the disk's
 
     def declared(self, kind: type[_Kind]) -> list[_Kind]:

@@ -73,7 +73,7 @@ def _tidy(token: Token, source: Source) -> None:
         raise messages.LONG_WORD.at(source, span_of(token), _LONGEST_WORD)
     if not token.isascii():
         token.value = unicodedata.normalize("NFC", token.translate(_PLAIN_SIGNS))
-        if token.type == "NAME":
+        if token.type == "NAME" and not token.isidentifier():
             _check_name(token, source)
     if token.type == "NUMBER" and not token.isdigit():
         token.value = token.value.replace("_", "")

@@ -3,12 +3,14 @@
 import unicodedata
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 
 from dpmodel.errors import ModelError
 from dpmodel.language.syntax import Node, Span
 
 _WIDTH = 120  # of a longer line, only the part near the fault is shown
 _LEAD = 50
+_MOST_CANDIDATES = 2000  # a suggestion is not worth seconds
 
 
 @dataclass(frozen=True)
@@ -95,6 +97,7 @@ def did_you_mean(name: str, known: Iterable[str]) -> str | None:
     def fold(text: str) -> str:
         return unicodedata.normalize("NFKC", text[:60]).casefold()
 
-    folded = {fold(candidate): candidate for candidate in known if candidate != name}
+    candidates = islice(known, _MOST_CANDIDATES)
+    folded = {fold(candidate): candidate for candidate in candidates if candidate != name}
     nearest = get_close_matches(fold(name), folded, n=1)
     return f"did you mean '{folded[nearest[0]]}'?" if nearest else None

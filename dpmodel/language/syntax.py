@@ -31,13 +31,15 @@ class Node:
         # The default takes twice the stack, too much for a tree at the limit on nesting.
         return type(self), tuple(vars(self).values())
 
-    def children(self) -> Iterator[Node]:
-        """Yield the nodes directly below this one, in the order of the text."""
+    def children(self) -> list[Node]:
+        """Return the nodes directly below this one, in the order of the text."""
+        found = []
         for value in vars(self).values():
             if isinstance(value, Node):
-                yield value
+                found.append(value)
             elif type(value) is tuple:
-                yield from (item for item in value if isinstance(item, Node))
+                found += [item for item in value if isinstance(item, Node)]
+        return found
 
     def walk(self) -> Iterator[Node]:
         """Yield this node and all below it, in the order of the text."""
@@ -45,7 +47,7 @@ class Node:
         while stack:
             node = stack.pop()
             yield node
-            stack.extend(reversed(list(node.children())))
+            stack.extend(reversed(node.children()))
 
 
 @dataclass(frozen=True)
