@@ -134,7 +134,9 @@ class Host:
         if name not in sheet.converted:
             columns = sheet.columns
             try:
-                cells = columns.exact(name) if self._arithmetic.exact else columns[name]
+                cells: Sequence[Any] = columns[name]
+                if self._arithmetic.exact and cells and not isinstance(cells[0], str):
+                    cells = columns.exact(name)
             except KeyError:
                 known = ", ".join(f'"{known}"' for known in list(columns)[:12])
                 message = f'the file has no column "{name}": it has {known}'
