@@ -53,10 +53,8 @@ cdef inline void unfile(Buckets* b, int32_t item) noexcept nogil:
 
 
 cdef inline void refile(Buckets* b, int32_t item, int64_t count) noexcept nogil:
-    """Put the item first in the bucket for `count`, unless it is in that bucket already."""
+    """Put the item first in the bucket for `count`."""
     cdef int32_t bucket = bucket_of(b, count)
-    if b.links[item].bucket == bucket:
-        return
     unfile(b, item)
     cdef int32_t first = b.links[bucket].next
     b.links[item] = Link(first, bucket, bucket)

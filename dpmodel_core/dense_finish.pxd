@@ -7,6 +7,7 @@ from dpmodel_core.recorder cimport Recorder
 #
 # The latest `pending` steps are not yet applied to `values`: the matrix is values - lower^T upper.
 cdef struct Block:
+    void* memory  # holds all the arrays
     int32_t m
     int64_t stride  # between the rows of `values`, and the lines of the two panels
     double* values  # a generator's diagonal is never read

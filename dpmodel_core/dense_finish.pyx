@@ -32,7 +32,8 @@ cdef int open_block(Block* b, int32_t m) except -1 nogil:
     if m > PANEL:  # whole tiles, and an odd number of them so that columns spread over the cache
         side = (side + TILE_ROWS - 1) // TILE_ROWS * TILE_ROWS
         b.stride = ((side + TILE_COLUMNS - 1) // TILE_COLUMNS | 1) * TILE_COLUMNS
-    b.values = <double*>allocate_zeros((side + 2 * depth + 2) * b.stride, sizeof(double))
+    b.memory = allocate_zeros((side + 2 * depth + 2) * b.stride + TILE_COLUMNS, sizeof(double))
+    b.values = <double*>(<char*>b.memory + (-<size_t>b.memory & 63))  # on a cache line
     b.lower = b.values + side * b.stride
     b.upper = b.lower + depth * b.stride
     b.outflow = b.upper + depth * b.stride
@@ -44,7 +45,7 @@ cdef int open_block(Block* b, int32_t m) except -1 nogil:
 
 
 cdef void close_block(Block* b) noexcept nogil:
-    free(b.values)
+    free(b.memory)
 
 
 cdef inline double* load_row(Block* b, int32_t i) noexcept nogil:

@@ -7,7 +7,18 @@
 
 #include "runtime.h"
 
-enum { TILE_ROWS = 4, TILE_COLUMNS = 8, MAX_PANEL = 64 };
+#ifdef __GNUC__
+typedef double Pack __attribute__((vector_size(32), aligned(8), may_alias));
+#else
+typedef double Pack;
+#endif
+
+enum {
+    TILE_ROWS = 4,
+    TILE_COLUMNS = 8,
+    TILE_PACKS = TILE_COLUMNS * sizeof(double) / sizeof(Pack),
+    MAX_PANEL = 64
+};
 
 /* out[:m] -= sum over s of weights[s * stride] * (line s of the panel) */
 VECTORISED static void subtract_panel(double *out, int32_t m, const double *panel,
@@ -37,17 +48,17 @@ VECTORISED static void update_strip(double *a, int32_t m, const double *lower,
         kept += touches;
     }
     for (int64_t first = 0; kept > 0 && first < m; first += TILE_COLUMNS) {
-        double tile[TILE_ROWS][TILE_COLUMNS];
+        Pack tile[TILE_ROWS][TILE_PACKS];
         for (int i = 0; i < TILE_ROWS; i++)
-            for (int j = 0; j < TILE_COLUMNS; j++)
-                tile[i][j] = a[i * stride + first + j];
+            for (int j = 0; j < TILE_PACKS; j++)
+                tile[i][j] = ((Pack *)(a + i * stride + first))[j];
         for (int s = 0; s < kept; s++)
             for (int i = 0; i < TILE_ROWS; i++)
-                for (int j = 0; j < TILE_COLUMNS; j++)
-                    tile[i][j] -= weights[s][i] * lines[s][first + j];
+                for (int j = 0; j < TILE_PACKS; j++)
+                    tile[i][j] -= weights[s][i] * ((const Pack *)(lines[s] + first))[j];
         for (int i = 0; i < TILE_ROWS; i++)
-            for (int j = 0; j < TILE_COLUMNS; j++)
-                a[i * stride + first + j] = tile[i][j];
+            for (int j = 0; j < TILE_PACKS; j++)
+                ((Pack *)(a + i * stride + first))[j] = tile[i][j];
     }
 }
 

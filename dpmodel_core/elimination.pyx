@@ -4,6 +4,8 @@ A step costs a constant times its multiply-adds, however long the lines that it 
 The letter i is a row, j a column, and p a place within a line.
 """
 
+from libc.float cimport DBL_MIN
+from libc.math cimport fabs
 from libc.stdlib cimport free
 from libc.string cimport memcpy
 
@@ -275,13 +277,16 @@ cdef int eliminate(Active* a, Recorder* r, int32_t i, int32_t j, double pivot) e
         if entry.row == i:
             continue
         multiplier = entry.value / pivot
+        remove_entry(a, entry.row, entry.place)
+        if fabs(multiplier) < DBL_MIN:  # subnormals are slow, and rounding can keep them for ever
+            multiplier = 0
+        else:
+            update_row(a, entry.row, multiplier, r.upper.indices, width)
+        if a.outflow != NULL:
+            a.outflow[entry.row] -= multiplier * a.outflow[i]
         r.lower.indices[height] = entry.row
         r.lower.values[height] = multiplier
         height += 1
-        remove_entry(a, entry.row, entry.place)
-        update_row(a, entry.row, multiplier, r.upper.indices, width)
-        if a.outflow != NULL:
-            a.outflow[entry.row] -= multiplier * a.outflow[i]
     for p in range(width):
         a.slots[r.upper.indices[p]] = 0
     return record_step(r, i, j, pivot, height, width)

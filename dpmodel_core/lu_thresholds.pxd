@@ -8,6 +8,9 @@ cdef extern from *:
     const double RANK_TOLERANCE "3.666852862501036e-11"
     # Below this, the terms that make up a generator's pivot may have lost digits to underflow.
     const double SMALLEST_PIVOT "1e-290"
+    # The share of the last step's block that a state on one side of it is taken to cover.
+    # On directed grids, this leaves a third of the work of the plain Markowitz count.
+    const double LIKELY_OVERLAP "0.4"
     # The dense finish starts when this share of what remains is filled.
     const double DENSE_SHARE "0.15"
 

@@ -83,7 +83,7 @@ cdef int run(Job* job) except -1 nogil:
     """Return 1 if the factors were made within the budget. Otherwise free them."""
     cdef Block block
     cdef bint done = False
-    block.values = NULL
+    block.memory = NULL
     try:
         done = take_all_steps(job, &block)
     finally:

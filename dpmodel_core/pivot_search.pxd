@@ -15,7 +15,7 @@ cdef struct Pivot:
 
 # A zeroed struct is safe to close.
 cdef struct Search:
-    Buckets buckets  # a generator's states by cost; or else columns, then rows, by count
+    Buckets buckets  # a generator's states by fill; or else columns, then rows, by count
     double* maxima  # of the columns, then the rows; -1 if not known. NULL for a generator.
     int32_t last  # the state of a generator that is never offered, or -1
 
@@ -27,4 +27,4 @@ cdef void close_search(Search* s) noexcept nogil
 cdef int find_pivot(Search* s, Active* a, const Recorder* r, Pivot* best) except -1 nogil
 
 # Takes note of the lines that the recorder's latest step has changed.
-cdef void note_step(Search* s, const Active* a, const Recorder* r) noexcept nogil
+cdef void note_step(Search* s, Active* a, const Recorder* r) noexcept nogil

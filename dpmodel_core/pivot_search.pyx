@@ -10,7 +10,7 @@ from libc.stdlib cimport free
 from dpmodel_core.buckets cimport first_item, next_item, open_buckets, refile, unfile
 from dpmodel_core.elimination cimport Entry, is_long, read_column
 from dpmodel_core.line_store cimport Span, is_retired
-from dpmodel_core.lu_thresholds cimport SEARCH_LINES
+from dpmodel_core.lu_thresholds cimport LIKELY_OVERLAP, SEARCH_LINES
 from dpmodel_core.recorder cimport negligible
 from dpmodel_core.runtime cimport allocate
 
@@ -21,7 +21,7 @@ cdef int open_search(Search* s, const Active* a, int32_t last) except -1 nogil:
     if a.outflow != NULL:
         open_buckets(&s.buckets, a.n, <int64_t>a.n * a.n)
         for k in range(a.n - 1, -1, -1):
-            file_state(s, a, k)
+            file_state(s, a, k, 0)
     else:
         open_buckets(&s.buckets, 2 * <int64_t>a.n, a.n)
         s.maxima = <double*>allocate(2 * a.n, sizeof(double))
@@ -47,17 +47,14 @@ cdef int find_pivot(Search* s, Active* a, const Recorder* r, Pivot* best) except
     return 0
 
 
-cdef void note_step(Search* s, const Active* a, const Recorder* r) noexcept nogil:
+cdef void note_step(Search* s, Active* a, const Recorder* r) noexcept nogil:
     cdef int32_t p, k = r.step - 1
     cdef int32_t height = r.f.lower.lengths[k], width = r.f.upper.lengths[k]
     cdef const int32_t* rows = r.lower.indices - height
     cdef const int32_t* columns = r.upper.indices - width
     unfile(&s.buckets, r.f.pivot_columns[k])
     if a.outflow != NULL:
-        for p in range(height):
-            file_state(s, a, rows[p])
-        for p in range(width):
-            file_state(s, a, columns[p])
+        file_neighbours(s, a, rows, height, columns, width)
     else:
         unfile(&s.buckets, a.n + r.f.pivot_rows[k])
         for p in range(height):
@@ -68,11 +65,45 @@ cdef void note_step(Search* s, const Active* a, const Recorder* r) noexcept nogi
 
 # A generator: only the diagonal is searched.
 
-cdef inline void file_state(Search* s, const Active* a, int32_t k) noexcept nogil:
+cdef inline void file_state(Search* s, const Active* a, int32_t k, int64_t present) noexcept nogil:
+    """File a state by its fill: its Markowitz count, less the entries thought to be `present`."""
     # An empty line counts as one entry, since the other must still be read for the test.
     cdef int64_t width = max(a.rows.spans[k].length, 1), height = max(a.column_counts[k], 1)
     if k != s.last:
-        refile(&s.buckets, k, width * height)
+        refile(&s.buckets, k, max(width * height - present, 0))
+
+
+cdef inline int64_t likely_overlap(
+    const Active* a, int32_t k, int32_t height, int32_t width
+) noexcept nogil:
+    cdef int64_t rows = min(a.column_counts[k], height)
+    cdef int64_t most = rows * min(a.rows.spans[k].length, width)
+    return most - <int64_t>((1 - LIKELY_OVERLAP) * most)  # rounded up
+
+
+cdef inline void file_neighbours(
+    Search* s, Active* a, const int32_t* rows, int32_t height, const int32_t* columns, int32_t width
+) noexcept nogil:
+    """File the states of the block that the last step filled, with credit for that block.
+
+    A state among both its rows and its columns is sure to cover the rest of it.
+    """
+    cdef int32_t p, k
+    cdef int32_t* waiting = a.slots
+    for p in range(width):
+        waiting[columns[p]] = True
+    for p in range(height):
+        k = rows[p]
+        if waiting[k]:
+            file_state(s, a, k, <int64_t>(height - 1) * (width - 1))
+        else:
+            file_state(s, a, k, likely_overlap(a, k, height, width))
+        waiting[k] = False
+    for p in range(width):
+        k = columns[p]
+        if waiting[k]:
+            file_state(s, a, k, likely_overlap(a, k, height, width))
+        waiting[k] = False
 
 
 cdef inline int search_diagonal(
