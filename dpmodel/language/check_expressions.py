@@ -59,7 +59,7 @@ class ExpressionChecker:
             case syntax.Set():
                 self._declare_labels(node)
             case syntax.Unary() | syntax.Arithmetic() | syntax.Power() | syntax.Range():
-                self._refuse_labels(node.children())
+                self._refuse_non_numbers(node.children())
         for child in node.children():
             self.check(child, place)
         return None
@@ -67,7 +67,7 @@ class ExpressionChecker:
     def number(self, node: syntax.Expression, place: Place) -> None:
         """Check an expression whose value must be a number."""
         self.check(node, place)
-        self._refuse_labels([node])
+        self._refuse_non_numbers([node])
 
     def holds_labels(self, domain: syntax.Node) -> bool:
         return isinstance(domain, syntax.Set) and any(map(self._is_label, domain.items[:1]))
@@ -89,6 +89,8 @@ class ExpressionChecker:
         if not isinstance(node, syntax.Call) or self._is_func(node.function.name):
             return self.check(node, place)
         name = node.function.name
+        if name in FUNCTIONS:
+            raise messages.NOT_A_DISTRIBUTION.at(self._source, node)
         if name not in DISTRIBUTIONS:
             hint = did_you_mean(name, DISTRIBUTIONS)
             known = ", ".join(DISTRIBUTIONS)
@@ -101,6 +103,12 @@ class ExpressionChecker:
         for argument in node.arguments:
             self.number(argument, place)
         return None
+
+    def refuse_distribution(self, node: syntax.Node) -> None:
+        """Catch a distribution that stands where one of its outcomes should."""
+        name = node.function.name if isinstance(node, syntax.Call) else ""
+        if name in DISTRIBUTIONS and name not in GRID_DISTRIBUTIONS and not self._is_func(name):
+            raise messages.DISTRIBUTION_AS_VALUE.at(self._source, node, name)
 
     def count_arguments(
         self, node: syntax.Node, name: str, signature: Signature, given: int
@@ -138,7 +146,9 @@ class ExpressionChecker:
         elif name in FUNCTIONS:
             self.count_arguments(node, name, FUNCTIONS[name], given)
         elif name in DISTRIBUTIONS:
-            raise messages.DISTRIBUTION_AS_VALUE.at(self._source, node, name)
+            if name in GRID_DISTRIBUTIONS:
+                raise messages.NEEDS_GRID.at(self._source, node, name)
+            self.count_arguments(node, name, DISTRIBUTIONS[name], given)
         elif symbol := self._scope.find(name):
             raise messages.NOT_A_FUNCTION.at(self._source, node.function, name, symbol.kind)
         else:
@@ -167,6 +177,9 @@ class ExpressionChecker:
         )
         return symbol is not None and symbol.holds_labels
 
-    def _refuse_labels(self, operands: Iterable[syntax.Node]) -> None:
-        for operand in filter(self._is_label, operands):
-            raise messages.LABEL_AS_NUMBER.at(self._source, operand, self._source.excerpt(operand))
+    def _refuse_non_numbers(self, operands: Iterable[syntax.Node]) -> None:
+        for operand in operands:
+            self.refuse_distribution(operand)
+            if self._is_label(operand):
+                name = self._source.excerpt(operand)
+                raise messages.LABEL_AS_NUMBER.at(self._source, operand, name)

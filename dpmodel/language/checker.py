@@ -181,6 +181,7 @@ class _Checker:
                 self._draw(node, place)
             case syntax.Assign():
                 self.expressions.next_value(node.target, place)
+                self.expressions.refuse_distribution(node.value)
                 self.expressions.check(node.value, place)
             case syntax.Reward():
                 self.expressions.number(node.value, place)

@@ -117,15 +117,16 @@ NEXT_OUTSIDE_BODY = Message(
 STATE_IN_CONSTANT = Message("{1} cannot depend on the state variable '{0}'")
 STATE_IN_DOMAIN_HINT = "give it the widest domain, and keep the states that you want with 'require'"
 DISTRIBUTION_AS_VALUE = Message(
-    "'{0}' is a distribution, so it can only stand directly after '~'",
-    "draw from it first: y ~ {0}(...)",
+    "'{0}' is a distribution, not one of its outcomes",
+    "draw from it with '~', as in y ~ {0}(...)",
 )
 NOT_A_DISTRIBUTION = Message(
     "expected a distribution or a table after '~'",
     "give each outcome its probability, as in {{0: 0.3, 1: 0.7}}; for a sure value, write '='",
 )
 NEEDS_GRID = Message(
-    "'{0}' needs the grid of a state variable", "it is only for a next value: x' ~ {0}(...)"
+    "'{0}' needs the grid of a state variable",
+    "it stands only directly after the '~' of a next value: x' ~ {0}(...)",
 )
 NOT_AN_AGGREGATE = Message("'{0}' cannot take 'for'", "only sum, min and max can")
 ARGUMENT_COUNT = Message("'{0}' takes {1}, not {2}", "write {3}")

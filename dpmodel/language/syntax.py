@@ -171,7 +171,7 @@ class Conditional(Node):
 
 @dataclass(frozen=True)
 class Call(Node):
-    """`function(arguments)`; directly after `~`, it may be a distribution."""
+    """`function(arguments)`, of a function or a distribution."""
 
     function: Identifier
     arguments: tuple[Expression, ...]
