@@ -42,6 +42,17 @@ def write_together() -> Iterator["FileSet"]:
         files.discard()
 
 
+def check_writable(path: FilePath) -> None:
+    """Fail before long work as writing would after it. A pipe is not opened: that would end it."""
+    file, files = Path(path), FileSet()
+    try:
+        with _naming(file):
+            if _own_descriptor(file) is None and not _is_special(file):
+                os.close(files._open_draft(file))
+    finally:
+        files.discard()
+
+
 class FileSet:
     """Drafts that wait to replace their files, and old files that go when they do."""
 
@@ -102,11 +113,11 @@ def _open_stream(path: Path) -> int | None:
     """Open a pipe, a device or one of our own descriptors, none of which can be replaced."""
     if (number := _own_descriptor(path)) is not None:
         return os.dup(number)  # opening it afresh would lose a redirection's offset
-    try:
-        mode = path.stat().st_mode
-    except FileNotFoundError:
-        return None
-    return None if stat.S_ISREG(mode) or stat.S_ISDIR(mode) else os.open(path, os.O_WRONLY)
+    return os.open(path, os.O_WRONLY) if _is_special(path) else None
+
+
+def _is_special(path: Path) -> bool:
+    return path.exists() and not (path.is_file() or path.is_dir())
 
 
 def _own_descriptor(path: Path) -> int | None:

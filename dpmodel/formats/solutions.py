@@ -1,15 +1,14 @@
 """Write a solution, or the evaluation of a policy, with every state: as CSV and as JSON."""
 
 import json
-import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict
 from fractions import Fraction
 from typing import Any, TextIO
 
 import numpy as np
 
-from dpmodel.formats.cells import csv_field
+from dpmodel.formats.cells import csv_cell, csv_field, csv_line, json_ready
 from dpmodel.mdp import MDP
 from dpmodel.names import Action, Column
 from dpmodel.solver.exact import fraction_text
@@ -19,13 +18,15 @@ from dpmodel.system import Floats, Offsets
 _CELLS = 1 << 16  # states times periods that are turned into text at once
 
 
-def write_csv(evaluation: Evaluation, stream: TextIO) -> None:
-    """Write the columns of `to_frame`, then any fractions, then the actions of later periods."""
-    table, fractions = evaluation._table(), _fractions(evaluation)
+def write_csv(
+    evaluation: Evaluation, stream: TextIO, *, extra: Mapping[str, Column] | None = None
+) -> None:
+    """Write the columns of `to_frame` and `extra`, any fractions, and later periods' actions."""
+    table, fractions = {**evaluation._table(), **(extra or {})}, _fractions(evaluation)
     later = np.atleast_2d(evaluation._schedule)[1:]
     periods = (f"action.{period}" for period in range(2, len(later) + 2))
     header = [*table, *(f"exact.{name}" for name in fractions), *periods]
-    stream.write(",".join(map(csv_field, header)) + "\n")
+    stream.write(csv_line(header))
     for states in _runs(evaluation):
         columns: list[Iterable[str]] = [_csv_cells(column[states]) for column in table.values()]
         columns += [map(fraction_text, values[states]) for values in fractions.values()]
@@ -33,11 +34,15 @@ def write_csv(evaluation: Evaluation, stream: TextIO) -> None:
         stream.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
 
 
-def write_json(evaluation: Evaluation, stream: TextIO) -> None:
-    """Write one object, with a line for each state."""
-    fields = _summary(evaluation)
+def write_json(
+    evaluation: Evaluation, stream: TextIO, *, extra: Mapping[str, object] | None = None
+) -> None:
+    """Write one object, with the keys of `extra` among its own, and a line for each state."""
+    fields = {**_summary(evaluation), **(extra or {})}
     worth, fractions = _worth(evaluation), _fractions(evaluation)
-    lines = (f" {json.dumps(key)}: {json.dumps(_finite(item))},\n" for key, item in fields.items())
+    lines = (
+        f" {json.dumps(key)}: {json.dumps(json_ready(item))},\n" for key, item in fields.items()
+    )
     stream.write("{\n" + "".join(lines) + ' "states": [\n')
     for states in _runs(evaluation):
         records = _json_records(evaluation, states, worth, fractions)
@@ -88,10 +93,10 @@ def _csv_action(action: Action) -> str:
 
 def _csv_cells(column: Column) -> Iterable[str]:
     values = column.tolist()
-    if column.dtype.kind in "if":
-        return map(repr, values)
-    texts = {None: ""} | {text: csv_field(text) for text in set(values) if isinstance(text, str)}
-    return [texts[value] if value in texts else repr(value) for value in values]
+    if column.dtype.kind == "U":
+        texts = {text: csv_field(text) for text in set(values)}
+        return (texts[text] for text in values)
+    return map(repr, values) if column.dtype.kind in "if" else map(csv_cell, values)
 
 
 def _summary(evaluation: Evaluation) -> dict[str, Any]:
@@ -110,17 +115,6 @@ def _summary(evaluation: Evaluation) -> dict[str, Any]:
     if solution and solution.exact:
         fields["exact"] = {"statement": solution.exact.statement, "rounded": solution.exact.rounded}
     return fields
-
-
-def _finite(item: Any) -> Any:
-    """Put what JSON lacks, infinities and NumPy's scalars, in terms that it has."""
-    if isinstance(item, np.generic):
-        item = item.item()
-    if isinstance(item, dict):
-        return {_finite(key): _finite(value) for key, value in item.items()}
-    if isinstance(item, list | tuple):
-        return [_finite(value) for value in item]
-    return str(item) if isinstance(item, float) and not math.isfinite(item) else item
 
 
 def _json_records(
@@ -156,7 +150,7 @@ def _json_fields(name: str, column: Column) -> Iterator[str]:
     key, values = json.dumps(name), column.tolist()
     if column.dtype.kind in "if" and np.isfinite(column).all():
         return (f"{key}: {value!r}" for value in values)
-    fields = {value: f"{key}: {json.dumps(_finite(value))}" for value in set(values)}
+    fields = {value: f"{key}: {json.dumps(json_ready(value))}" for value in set(values)}
     return (fields[value] for value in values)
 
 

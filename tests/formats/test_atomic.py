@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from dpmodel.formats.atomic import write_bytes, write_text, write_together
+from dpmodel.formats.atomic import check_writable, write_bytes, write_text, write_together
 
 
 def test_the_old_file_stays_until_the_block_ends(tmp_path):
@@ -73,6 +73,17 @@ def test_a_read_only_file_is_not_replaced(tmp_path):
     with pytest.raises(PermissionError, match="read-only"), write_text(path):
         pass
     assert path.read_text() == "old"
+
+
+def test_a_check_beforehand_changes_nothing(tmp_path):
+    (tmp_path / "old").write_text("old")
+    os.mkfifo(tmp_path / "pipe")
+    for name in ("old", "new", "pipe"):
+        check_writable(tmp_path / name)
+    assert sorted(os.listdir(tmp_path)) == ["old", "pipe"]
+    assert (tmp_path / "old").read_text() == "old"
+    with pytest.raises(FileNotFoundError, match="its folder does not exist"):
+        check_writable(tmp_path / "missing" / "out")
 
 
 def test_a_pipe_is_written_in_place(tmp_path):
