@@ -19,7 +19,7 @@ else:
 __all__ = ["Environment"]
 
 
-class Environment(gymnasium.Env[int, int]):
+class Environment(gymnasium.Env[Any, Any]):
     """An observation is a state's number, and action `i` is `actions[i]` in every state.
 
     An action that the mask rules out is replaced by the state's first, or with `strict` raises

@@ -66,7 +66,7 @@ class NamedPolicy:
         """Return a compact form, which `unpack` reads without pickle."""
         variables, codes = self.states.variables, self.states.codes
         words = json.dumps([[variable.name for variable in variables], self.actions])
-        arrays = [np.frombuffer(words.encode(), np.uint8), self.choices]
+        arrays: list[Column] = [np.frombuffer(words.encode(), np.uint8), self.choices]
         arrays += [np.empty(0, np.int64) if codes is None else codes]
         stream = io.BytesIO()
         for array in [*arrays, *(variable.values for variable in variables)]:

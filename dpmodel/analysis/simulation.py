@@ -51,11 +51,12 @@ class Simulation:
 
     def to_frame(self) -> "pandas.DataFrame":
         """Return a pandas table with a row for the reward, the total and each report."""
-        pandas = import_extra("pandas", "pandas")
         rows = {"reward": self.reward, "total": self.total}
         for name, estimate in self.reports.items():
             rows[f"report.{name}" if name in rows else name] = estimate
-        frame: pandas.DataFrame = pandas.DataFrame(list(rows.values()), index=list(rows))
+        frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(
+            list(rows.values()), index=list(rows)
+        )
         return frame
 
     def __repr__(self) -> str:

@@ -138,9 +138,9 @@ def _run(
 
 def _compared(outcomes: Iterable[Outcome]) -> Iterator[SweepPoint]:
     """Yield the points, each solved one with its changes from the last solved one."""
-    previous = None
+    previous: NamedPolicy | None = None
     for outcome in outcomes:
-        changes = None
+        changes: int | None = None
         if outcome.policy is not None:
             policy = NamedPolicy.unpack(outcome.policy)
             changes = None if previous is None else policy.changes_from(previous)

@@ -118,7 +118,7 @@ def _measure(varied: Params, solution: solver.Solution) -> SweepPoint:
 
 def _pickled(value: object) -> bytes:
     """Pickle by value what a worker could not import: lambdas, and a script's own functions."""
-    import cloudpickle
+    import cloudpickle  # type: ignore[import-untyped]
 
     try:
         pickled: bytes = cloudpickle.dumps(value)
