@@ -218,7 +218,13 @@ def _mend_sums(
     off = whole & (gaps > _EPSILON * lengths)
     if off.any():
         rows.data /= np.repeat(np.where(off, sums, 1.0), lengths)
-    return np.where(whole, 0.0, 1 - sums)
+    return np.zeros(len(sums)) if whole.all() else np.where(whole, 0.0, _tidied(1 - sums))
+
+
+def _tidied(leaks: Floats) -> Floats:
+    """Undo the rounding in 1 - sum, which would give rows that leak 1e-6 different leaks."""
+    short = np.round(np.clip(leaks, -1, 1), 12)
+    return np.where(np.abs(short - leaks) <= 2 * _EPSILON, short, leaks)
 
 
 def _first(flags: NDArray[np.bool_]) -> int | None:

@@ -1,5 +1,19 @@
 """Policy evaluation and improvement, under every criterion."""
 
+from dpmodel.solver.evaluation import evaluate
+from dpmodel.solver.exact import Proof
+from dpmodel.solver.insight import ClosedClass, Loss, action_losses, long_run
 from dpmodel.solver.results import Evaluation, Solution
+from dpmodel.solver.solving import solve
 
-__all__ = ["Evaluation", "Solution"]
+__all__ = [
+    "ClosedClass",
+    "Evaluation",
+    "Loss",
+    "Proof",
+    "Solution",
+    "action_losses",
+    "evaluate",
+    "long_run",
+    "solve",
+]

@@ -3,8 +3,9 @@
 import math
 import operator
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,6 +14,8 @@ from dpmodel.errors import ModelError, import_extra
 from dpmodel.mdp import MDP
 from dpmodel.names import Action, Column, Value
 from dpmodel.objective import Objective
+from dpmodel.solver.residuals import discounted_residual, laurent_residuals
+from dpmodel.solver.series import Series
 from dpmodel.solver.stats import Stats
 from dpmodel.system import Floats, Offsets
 
@@ -20,15 +23,6 @@ if TYPE_CHECKING:
     import pandas
 
     from dpmodel.solver.exact import Proof
-
-
-class Series(Protocol):
-    """The Laurent series of one policy's present value."""
-
-    @property
-    def degree(self) -> int: ...
-
-    def floats(self, order: int) -> Floats: ...
 
 
 class Evaluation:
@@ -92,10 +86,10 @@ class Evaluation:
         """The longest chain of recurrent classes. Coefficients below `-degree` are zero."""
         return self._series.degree
 
-    @property
+    @cached_property
     def stats(self) -> Stats:
         """The policies tried, the classes and the method each took, residuals and times."""
-        return self._stats
+        return replace(self._stats, residuals=self._residuals())
 
     def coefficient(self, n: int) -> Floats:
         """Return the coefficient of rho**n in V(rho) = (rho I - Q)^-1 r, for any whole n."""
@@ -130,6 +124,15 @@ class Evaluation:
     def _headline(self) -> str:
         return self.criterion
 
+    def _residuals(self) -> dict[int, float]:
+        system, discount = self._mdp._system, self._objective.discount
+        if self._objective.criterion == "horizon":
+            return {}
+        if discount is not None and self._value is not None:
+            return {0: discounted_residual(system, self._pairs, discount, self._value)}
+        orders = range(-self.degree, 1)
+        return laurent_residuals(system, self._pairs, {j: self.coefficient(j) for j in orders})
+
     def _table(self) -> dict[str, Column]:
         """Return the columns: state variables, `action`, arguments, then the worth.
 
@@ -150,9 +153,7 @@ class Evaluation:
 class Solution(Evaluation):
     """An optimal policy, its worth, and how far its optimality was established."""
 
-    def __init__(
-        self, *evaluation: Any, order: float | None, exact: "Proof | None" = None
-    ) -> None:
+    def __init__(self, *evaluation: Any, order: float | None, exact: "Proof | None" = None) -> None:
         super().__init__(*evaluation)
         self._order = order
         self._exact = exact

@@ -1,6 +1,18 @@
 """The record of how an answer was found."""
 
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
+
+from dpmodel_core.expansion import Expansion
+
+_ROUTES = {
+    "rook": "rook LU",
+    "dense": "rook LU with a dense finish",
+    "dissection": "nested-dissection LU",
+    "krylov": "Krylov",
+}
 
 
 @dataclass(frozen=True)
@@ -32,3 +44,44 @@ class Stats:
     fill: int = 0
     times: dict[str, float] = field(default_factory=dict)
     warnings: tuple[str, ...] = ()
+
+
+class Stopwatch:
+    """Adds up seconds by phase."""
+
+    def __init__(self) -> None:
+        self.times: dict[str, float] = {}
+
+    @contextmanager
+    def phase(self, name: str) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self.times[name] = self.times.get(name, 0.0) + time.perf_counter() - began
+
+
+def expansion_stats(expansion: Expansion, stopwatch: Stopwatch, policies: int, fill: int) -> Stats:
+    """Describe the work so far, and the classes of the expansion's present policy."""
+    groups = [
+        ClassStats(recurrent, _method(recurrent, route), *counts)
+        for (recurrent, route), counts in sorted(expansion.blocks.census().items(), reverse=True)
+    ]
+    n_recurrent = 0 if expansion.rho > 0 else expansion.classes.n_recurrent
+    for recurrent, count in (True, n_recurrent), (False, expansion.classes.count - n_recurrent):
+        if singles := count - sum(group.count for group in groups if group.recurrent == recurrent):
+            groups.append(ClassStats(recurrent, "one state, no factors", singles, singles, 1))
+    return Stats(
+        policies=policies,
+        orders=expansion.order + expansion.degree + 1,
+        classes=tuple(groups),
+        factorizations=expansion.blocks.factorizations,
+        work=expansion.blocks.work,
+        fill=max(fill, expansion.blocks.fill),
+        times=dict(stopwatch.times),
+    )
+
+
+def _method(recurrent: bool, route: str) -> str:
+    update = [] if route == "krylov" else ["Bartels-Golub update"]
+    return ", ".join([_ROUTES[route], *([*update, "EVM"] if recurrent else ["substitution"])])

@@ -1,0 +1,105 @@
+"""`evaluate`: the worth of a given policy."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dpmodel.errors import ModelError
+from dpmodel.mdp import MDP
+from dpmodel.objective import Objective
+from dpmodel.solver.horizon import schedule_value
+from dpmodel.solver.methods.factors import Pivoting
+from dpmodel.solver.options import check_choice, check_count, choose_objective
+from dpmodel.solver.paper_series import PaperSeries
+from dpmodel.solver.problem import Problem, thread_count
+from dpmodel.solver.results import Evaluation
+from dpmodel.solver.series import (
+    EvmSeries,
+    Series,
+    next_coefficient,
+    total_reward,
+    unscaled,
+    within_range,
+)
+from dpmodel.solver.stats import Stats, Stopwatch, expansion_stats
+from dpmodel.system import Floats, Offsets
+
+_LEAST_DISCOUNT = 1e-150  # stands for 0, whose interest rate is infinite
+
+
+def evaluate(
+    mdp: MDP,
+    policy: ArrayLike | str,
+    criterion: str | None = None,
+    *,
+    order: int | None = None,
+    discount: float | None = None,
+    horizon: int | None = None,
+    method: str = "evm",
+    pivoting: Pivoting = "rook",
+    threads: int | None = None,
+) -> Evaluation:
+    """Find the worth of a policy: action numbers, or the name of one of the model's policies.
+
+    The criterion is given as for `solve`, and decides what `value` is. For a horizon the policy
+    may have a row for each period. `method` is the paper's "evm", "blu" or "full", and `pivoting`
+    is "rook" or "partial". Only the defaults stay accurate on classes that are nearly closed.
+    """
+    objective = choose_objective(mdp, criterion, order, discount, horizon, None)
+    check_choice("method", method, ("evm", "blu", "full"))
+    check_choice("pivoting", pivoting, ("rook", "partial"))
+    check_count("threads", threads, 1)
+    schedule = _schedule(mdp, policy, objective)
+    pairs, compiled = np.atleast_2d(schedule)[0], (method, pivoting) == ("evm", "rook")
+    series: Series = EvmSeries(mdp, pairs, threads, {})
+    if not compiled:
+        series = PaperSeries(mdp, pairs, method, pivoting)
+
+    value: Floats | None = None
+    if objective.criterion == "horizon":
+        value, stats = schedule_value(mdp, objective, schedule, thread_count(threads)), Stats()
+    elif objective.criterion == "discounted":
+        problem = Problem.of(mdp, threads=threads)
+        value, stats = discounted_value(problem, pairs, interest_rate(objective))
+    elif isinstance(series, PaperSeries):
+        stats = series.stats()
+    else:
+        known, stats = _through_bias(Problem.of(mdp, threads=threads), pairs, 0)
+        series = EvmSeries(mdp, pairs, threads, known)
+    if objective.criterion == "total":
+        value = total_reward(series)
+    return Evaluation(mdp, objective, schedule, series, value, stats)
+
+
+def interest_rate(objective: Objective) -> float:
+    """Return rho, where the discount is 1 / (1 + rho); 0 under the other criteria."""
+    if objective.criterion != "discounted" or objective.discount is None:
+        return 0.0
+    return (1 - objective.discount) / max(objective.discount, _LEAST_DISCOUNT)
+
+
+def discounted_value(problem: Problem, pairs: Offsets, rho: float) -> tuple[Floats, Stats]:
+    known, stats = _through_bias(problem, pairs, rho)
+    return known[0], stats
+
+
+def _through_bias(problem: Problem, pairs: Offsets, rho: float) -> tuple[dict[int, Floats], Stats]:
+    expansion, stopwatch, known = problem.new_expansion(), Stopwatch(), {}
+    with within_range():
+        with stopwatch.phase("factor"):
+            expansion.set_policy(pairs, rho)
+        with stopwatch.phase("substitute"):
+            for order in range(-expansion.degree, 1):
+                known[order] = unscaled(next_coefficient(expansion), problem.sign * (1 + rho))
+    return known, expansion_stats(expansion, stopwatch, 1, 0)
+
+
+def _schedule(mdp: MDP, policy: ArrayLike | str, objective: Objective) -> Offsets:
+    """Return the policy's pairs: one row, or under a horizon perhaps one for each period."""
+    rows = policy if isinstance(policy, Sequence | np.ndarray) and np.iterable(policy) else ()
+    if objective.horizon is None or isinstance(rows, str) or not len(rows) or not np.ndim(rows[0]):
+        return mdp._policy_pairs(policy)
+    if len(rows) != objective.horizon:
+        raise ModelError(f"the policy has {len(rows)} rows for {objective.horizon} periods")
+    return np.array([mdp._policy_pairs(row) for row in rows])

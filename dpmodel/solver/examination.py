@@ -1,0 +1,129 @@
+"""Evaluate one policy order by order, until an action beats it or no tie is left."""
+
+import math
+from dataclasses import dataclass, field
+from enum import Enum, auto
+
+import numpy as np
+
+from dpmodel.solver.problem import Problem
+from dpmodel.solver.series import next_coefficient, unscaled
+from dpmodel.solver.stats import Stopwatch
+from dpmodel.system import Floats, Offsets
+from dpmodel_core.coefficient import Coefficient
+from dpmodel_core.improvement import Contest
+
+# An action's advantage is a rational function of rho. If it vanishes through this order, and at
+# these unrelated interest rates as well, it is taken to be zero: a tie that lasts for ever.
+PROBE_ORDER = 2
+PROBE_RATES = (9.7, 1.07, 0.113, 0.0127, 0.00131, 0.000137)
+_SHARP = -30  # log2 of a tolerance, beside the largest reward, within which a tie is beyond doubt
+
+
+class Outcome(Enum):
+    IMPROVED = auto()  # some action beats the policy at `order`
+    SETTLED = auto()  # no tie is left that any order could break
+    TIED = auto()  # ties remain after `order`, the last that was asked for
+    DOUBTFUL = auto()  # doubles could not settle a comparison in `state`
+
+
+@dataclass
+class Verdict:
+    outcome: Outcome = Outcome.TIED
+    order: int = 0
+    sharp_order: int = 0  # the last one through which no tie was in doubt
+    state: int = -1
+    better: Offsets | None = None
+    values: dict[int, Floats] = field(default_factory=dict)  # through order 0, unless IMPROVED
+
+
+class Examiner:
+    """Judges one policy after another, and reuses its memory and factors."""
+
+    def __init__(self, problem: Problem, stopwatch: Stopwatch) -> None:
+        self.expansion = problem.new_expansion()
+        self._problem = problem
+        self._contest = Contest(problem.process, problem.threads)
+        self._stopwatch = stopwatch
+
+    def examine(self, pairs: Offsets, last_order: int, rho: float = 0) -> Verdict:
+        """Compare through `last_order`, at least 0. Raises OverflowError."""
+        with self._stopwatch.phase("factor"):
+            self.expansion.set_policy(pairs, rho)
+        self._contest.begin(pairs)
+        verdict = Verdict(sharp_order=-self.expansion.degree - 1)
+        self._through_bias(verdict)
+        if verdict.outcome is Outcome.TIED and rho == 0:
+            self._beyond_bias(verdict, pairs, last_order)
+        if verdict.outcome is Outcome.IMPROVED:
+            verdict.better = self._contest.leaders
+        return verdict
+
+    def _through_bias(self, verdict: Verdict) -> None:
+        """Improve on gain and bias together. Values that are out of range may still show a better
+        policy, whose own values are not."""
+        expansion, overflowed = self.expansion, False
+        while expansion.order < 0:
+            with self._stopwatch.phase("substitute"):
+                coefficient = expansion.advance()
+            if not np.isfinite(coefficient.largest):
+                overflowed = True
+                break
+            self._narrow(verdict, coefficient)
+            if verdict.outcome is not Outcome.IMPROVED:
+                overflowed |= not self._record(verdict, coefficient)
+        if verdict.outcome is not Outcome.IMPROVED and (overflowed or expansion.shortened):
+            raise OverflowError
+
+    def _record(self, verdict: Verdict, coefficient: Coefficient) -> bool:
+        """Keep a coefficient, if it is within range. The first reward is never discounted."""
+        factor = self._problem.sign * (1 + self.expansion.rho)
+        try:
+            verdict.values[coefficient.order] = unscaled(coefficient, factor)
+        except OverflowError:
+            return False
+        return True
+
+    def _beyond_bias(self, verdict: Verdict, pairs: Offsets, last_order: int) -> None:
+        contest, expansion = self._contest, self.expansion
+        while contest.contested and expansion.order < last_order:
+            with self._stopwatch.phase("substitute"):
+                coefficient = next_coefficient(expansion)
+            self._narrow(verdict, coefficient)
+            if verdict.outcome is Outcome.IMPROVED:
+                return
+            verdict.state = max(verdict.state, contest.doubt)
+            if contest.contested and expansion.order == PROBE_ORDER:
+                self._drop_lasting_ties(pairs)
+        if contest.blurred >= 0 and expansion.order < PROBE_ORDER:
+            self._drop_lasting_ties(pairs)
+        verdict.state = max(verdict.state, contest.blurred)
+        if verdict.state >= 0:
+            verdict.outcome = Outcome.DOUBTFUL
+        elif not contest.contested:
+            verdict.outcome = Outcome.SETTLED
+
+    def _narrow(self, verdict: Verdict, coefficient: Coefficient) -> None:
+        contest = self._contest
+        with self._stopwatch.phase("improve"):
+            contest.narrow(self.expansion)
+        if verdict.outcome is Outcome.IMPROVED:
+            return
+        verdict.order = coefficient.order
+        if contest.displaced:
+            verdict.outcome = Outcome.IMPROVED
+        elif verdict.sharp_order == coefficient.order - 1 and self._is_sharp(coefficient):
+            verdict.sharp_order = coefficient.order
+
+    def _is_sharp(self, coefficient: Coefficient) -> bool:
+        widest, scale = self._contest.widest, coefficient.exponent - self.expansion.reward_exponent
+        return self._contest.doubt < 0 and (widest == 0 or math.log2(widest) + scale <= _SHARP)
+
+    def _drop_lasting_ties(self, pairs: Offsets) -> None:
+        with self._stopwatch.phase("probe"):
+            discounted = self._problem.new_expansion()
+            for rho in PROBE_RATES:
+                discounted.set_policy(pairs, rho)
+                next_coefficient(discounted)
+                self._contest.probe(discounted)
+            self._contest.drop_lasting_ties()

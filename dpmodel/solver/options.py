@@ -1,0 +1,57 @@
+"""Check the arguments of `solve` and `evaluate`."""
+
+from dataclasses import replace
+from numbers import Integral, Real
+from typing import Any
+
+from dpmodel.errors import ModelError
+from dpmodel.mdp import MDP
+from dpmodel.objective import Objective
+
+
+def choose_objective(
+    mdp: MDP,
+    criterion: str | None,
+    order: int | None,
+    discount: float | None,
+    horizon: int | None,
+    minimize: bool | None,
+) -> Objective:
+    """Return what the caller asks for; the model says whatever the caller leaves open."""
+    if not isinstance(mdp, MDP):
+        raise TypeError(
+            f"expected an MDP, not {type(mdp).__name__}: get one from load() or Model.compile()"
+        )
+    own = mdp._notes.objective
+    minimize = own.minimize if minimize is None else bool(minimize)
+    if order is not None and (discount is not None or horizon is not None):
+        raise ModelError("give an order, or a discount or a horizon, not both")
+    numbers = {"order": order, "horizon": horizon, "discounted": discount}
+    implied = next((name for name, number in numbers.items() if number is not None), None)
+    if implied is None and criterion in (None, own.criterion):
+        return replace(own, minimize=minimize)
+    if implied is None and criterion in numbers:
+        wanted = "discount" if criterion == "discounted" else criterion
+        raise ModelError(f"the criterion '{criterion}' needs its {wanted}")
+    if implied is not None and criterion not in (None, implied):
+        raise ModelError(f"the criterion {criterion!r} cannot be combined with '{implied}'")
+    return Objective(
+        implied or str(criterion), minimize, _plain(order), _plain(discount), _plain(horizon)
+    )
+
+
+def check_count(name: str, value: object, least: int) -> None:
+    if value is not None and (not isinstance(value, Integral) or int(value) < least):
+        raise ModelError(f"{name} must be a whole number from {least} up, not {value!r}")
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise ModelError(f"unknown {name} {value!r}: choose {', '.join(choices)}")
+
+
+def _plain(number: Any) -> Any:
+    """Turn NumPy's numbers and fractions into Python's ints and floats."""
+    if isinstance(number, bool) or not isinstance(number, Real):
+        return number
+    return int(number) if isinstance(number, Integral) else float(number)

@@ -1,0 +1,31 @@
+"""How well computed values satisfy their equations, checked apart from the kernels."""
+
+import numpy as np
+
+from dpmodel.system import Floats, Offsets, System
+
+
+def laurent_residuals(
+    system: System, pairs: Offsets, coefficients: dict[int, Floats]
+) -> dict[int, float]:
+    """Return the relative residual of r^j + Q v^j = v^(j-1), for consecutive orders."""
+    rows, zero = system.rows(system.pair_rows[pairs]), np.zeros(system.n_states)
+    return {
+        j: _relative_sum(
+            system.rewards[pairs] if j == 0 else zero, rows @ v, -v, -coefficients.get(j - 1, zero)
+        )
+        for j, v in coefficients.items()
+    }
+
+
+def discounted_residual(system: System, pairs: Offsets, discount: float, value: Floats) -> float:
+    """Return the relative residual of V = r + discount P V."""
+    rows = system.rows(system.pair_rows[pairs])
+    return _relative_sum(system.rewards[pairs], discount * (rows @ value), -value)
+
+
+def _relative_sum(*terms: Floats) -> float:
+    size = max(float(np.abs(term).max()) for term in terms)
+    if not 0 < size < np.inf:
+        return size
+    return float(np.abs(sum(term / size for term in terms)).max())

@@ -1,0 +1,21 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from dpmodel_core.process import Process
+
+def best_step(
+    process: Process,
+    reward_scale: float,
+    values: NDArray[np.float64],
+    out: NDArray[np.float64],
+    pairs: NDArray[np.int64],
+    threads: int,
+) -> int: ...
+def policy_step(
+    process: Process,
+    reward_scale: float,
+    values: NDArray[np.float64],
+    out: NDArray[np.float64],
+    pairs: NDArray[np.int64],
+    threads: int,
+) -> None: ...

@@ -1,0 +1,120 @@
+from libc.math cimport fabs
+from libc.stdint cimport int32_t, uint64_t
+
+from dpmodel_core.noisy cimport Noisy, add_times, exact, is_zero, minus, over, plus, rounded
+
+cdef enum:
+    GROUND = 0  # the offset whose value is 0
+    NO_STATE = -1
+    # A deviation may be this many times the step to the next state before it becomes an offset.
+    MAX_DEVIATION = 4096
+
+
+cdef struct Offset:
+    Noisy total  # its value
+    Noisy step  # its value minus its parent's
+    Noisy leap  # its value minus that of `ancestor`
+    int32_t parent
+    int32_t ancestor  # a skew-binary jump pointer, which reaches any ancestor in O(log) leaps
+    int32_t depth
+    int32_t root
+
+
+# One coefficient: v(s) = 2^exponent (offsets[bases[s]] + deviations[s]).
+cdef struct Values:
+    int32_t* bases
+    Noisy* deviations
+    Offset* offsets
+    int32_t n_offsets
+    int32_t capacity
+    int32_t level  # if not GROUND, every state has this offset's value, and the arrays are unset
+    int exponent
+    uint64_t random
+
+
+# A value in that form, and the state whose value it is, if any.
+cdef struct Point:
+    int32_t state
+    int32_t base
+    Noisy deviation
+
+
+# A weighted sum of differences from `origin`.
+cdef struct Blend:
+    Point origin
+    Noisy total
+    double size  # of its terms
+    int32_t other  # the last other base met
+    Noisy gap  # that base minus the origin's
+
+
+# Leaves only GROUND.
+cdef int reset_offsets(Values* v) except -1 nogil
+# Adds an offset of value 0 that starts a tree of its own, and returns it.
+cdef int32_t new_root(Values* v) except -1 nogil
+cdef int32_t new_offset(Values* v, int32_t parent, Noisy step) except -1 nogil
+# Gives a value to the newest root, and so to all offsets made since.
+cdef void lift_root(Values* v, int32_t root, Noisy value) noexcept nogil
+# Returns offset a minus offset b, from the steps between them alone.
+cdef Noisy offset_gap(const Values* v, int32_t a, int32_t b) noexcept nogil
+
+
+cdef inline Point point_of(const Values* v, int32_t s) noexcept nogil:
+    return Point(s, v.bases[s], v.deviations[s])
+
+
+cdef inline Point offset_point(int32_t base) noexcept nogil:
+    return Point(NO_STATE, base, exact(0))
+
+
+cdef inline Noisy value_of(const Values* v, int32_t s) noexcept nogil:
+    if v.level != GROUND:
+        return v.offsets[v.level].total
+    return plus(v.offsets[v.bases[s]].total, v.deviations[s])
+
+
+cdef inline int32_t promote(Values* v, int32_t s) except -1 nogil:
+    """Make the value of s an offset, and return it."""
+    if not is_zero(v.deviations[s]):
+        v.bases[s] = new_offset(v, v.bases[s], v.deviations[s])
+        v.deviations[s] = exact(0)
+    return v.bases[s]
+
+
+cdef inline Blend blend_from(Point origin, Noisy total, double size) noexcept nogil:
+    return Blend(origin, total, size, origin.base, exact(0))
+
+
+cdef inline Noisy distance(
+    Blend* blend, const Values* v, int32_t base, Noisy deviation
+) noexcept nogil:
+    """Return a value minus the origin. A shared offset cancels without being added."""
+    cdef Noisy difference = minus(deviation, blend.origin.deviation)
+    if base == blend.origin.base:
+        return difference
+    if base != blend.other:
+        blend.other, blend.gap = base, offset_gap(v, base, blend.origin.base)
+    return plus(difference, blend.gap)
+
+
+cdef inline void add_to_blend(
+    Blend* blend, const Values* v, double weight, int32_t base, Noisy deviation
+) noexcept nogil:
+    cdef Noisy difference = distance(blend, v, base, deviation)
+    blend.total = add_times(blend.total, weight, difference)
+    blend.size += fabs(weight * difference.value)
+
+
+cdef inline int settle(Values* v, int32_t s, const Blend* blend, double pivot) except -1 nogil:
+    """Set v(s) = origin + total / pivot. An origin that would swamp the step is promoted."""
+    cdef Point origin = blend.origin
+    cdef double size = blend.size / pivot
+    if fabs(origin.deviation.value) > MAX_DEVIATION * size:
+        origin = offset_point(promote(v, origin.state))
+    v.bases[s] = origin.base
+    v.deviations[s] = rounded(
+        plus(origin.deviation, over(blend.total, pivot)),
+        size + fabs(origin.deviation.value),
+        &v.random,
+    )
+    return 0

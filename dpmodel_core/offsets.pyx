@@ -1,0 +1,66 @@
+"""Values as offset plus deviation, with the offsets in a forest.
+
+A population that lives 1e40 periods has values of that size, whose differences are near 1 and
+decide the policy. So states that are close in value share an offset, and each offset is kept as
+a step from an earlier one. Two values are compared along the path between their offsets, and
+what they have in common is never added in. A recurrent class starts a tree of its own.
+"""
+
+from dpmodel_core.runtime cimport reallocate
+
+
+cdef int reset_offsets(Values* v) except -1 nogil:
+    v.n_offsets = 0
+    v.level = GROUND
+    return new_root(v)
+
+
+cdef int32_t new_root(Values* v) except -1 nogil:
+    cdef int32_t b = v.n_offsets
+    cdef int32_t capacity = b + min(max(b, 16), 2147483647 - b)
+    if b == v.capacity:
+        v.offsets = <Offset*>reallocate(v.offsets, capacity if capacity > b else -1, sizeof(Offset))
+        v.capacity = capacity
+    v.offsets[b] = Offset(exact(0), exact(0), exact(0), b, b, 0, b)
+    v.n_offsets += 1
+    return b
+
+
+cdef int32_t new_offset(Values* v, int32_t parent, Noisy step) except -1 nogil:
+    cdef int32_t b = new_root(v)
+    cdef const Offset* above = v.offsets + parent
+    cdef const Offset* beyond = v.offsets + above.ancestor
+    v.offsets[b] = Offset(
+        plus(above.total, step), step, step, parent, parent, above.depth + 1, above.root
+    )
+    if above.depth - beyond.depth == beyond.depth - v.offsets[beyond.ancestor].depth:
+        v.offsets[b].ancestor = beyond.ancestor
+        v.offsets[b].leap = plus(step, plus(above.leap, beyond.leap))
+    return b
+
+
+cdef void lift_root(Values* v, int32_t root, Noisy value) noexcept nogil:
+    cdef int32_t b
+    for b in range(root, v.n_offsets):
+        v.offsets[b].total = plus(v.offsets[b].total, value)
+
+
+cdef Noisy offset_gap(const Values* v, int32_t a, int32_t b) noexcept nogil:
+    cdef const Offset* tree = v.offsets
+    cdef Noisy rise = exact(0), fall = exact(0)
+    cdef bint leap
+    if a == GROUND or b == GROUND or tree[a].root != tree[b].root:
+        return minus(tree[a].total, tree[b].total)
+    while tree[a].depth > tree[b].depth:
+        a = climb(tree + a, tree[tree[a].ancestor].depth >= tree[b].depth, &rise)
+    while tree[b].depth > tree[a].depth:
+        b = climb(tree + b, tree[tree[b].ancestor].depth >= tree[a].depth, &fall)
+    while a != b:
+        leap = tree[a].ancestor != tree[b].ancestor
+        a, b = climb(tree + a, leap, &rise), climb(tree + b, leap, &fall)
+    return minus(rise, fall)
+
+
+cdef inline int32_t climb(const Offset* offset, bint leap, Noisy* total) noexcept nogil:
+    total[0] = plus(total[0], offset.leap if leap else offset.step)
+    return offset.ancestor if leap else offset.parent

@@ -1,0 +1,93 @@
+"""Solves with a class's factors, on values that are kept as offset plus deviation.
+
+The factors come from an elimination that subtracts nothing, so the weights of a row of U and of
+its exits add up to its pivot. A row therefore says that its state's value is a weighted mean of
+later ones, plus b / pivot. It is computed as a step from the heaviest of them.
+"""
+
+from libc.math cimport fabs, sqrt
+from libc.stdint cimport int64_t
+
+from dpmodel_core.factors cimport Factors
+from dpmodel_core.noisy cimport add_times, exact, is_zero, rounded
+from dpmodel_core.offsets cimport (
+    Blend, Point, add_to_blend, blend_from, distance, offset_point, point_of, settle,
+)
+from dpmodel_core.runtime cimport poll
+
+
+cdef void substitute_forward(const Block* block, Noisy* b, Values* v) noexcept nogil:
+    cdef const Factors* f = &block.solver.factors
+    cdef const int32_t* indices
+    cdef const double* multipliers
+    cdef int32_t k, p
+    cdef Noisy known
+    for k in range(f.n):
+        known = b[f.pivot_rows[k]]
+        if is_zero(known):
+            continue
+        known = rounded(known, fabs(known.value), &v.random)
+        b[f.pivot_rows[k]] = known
+        indices = f.lower.indices + f.lower.index_starts[k]
+        multipliers = f.lower.values + f.lower.value_starts[k]
+        for p in range(f.lower.lengths[k]):
+            b[indices[p]] = add_times(b[indices[p]], -multipliers[p], known)
+
+
+cdef int substitute_back(
+    const Block* block, int32_t steps, const Noisy* b, const Exits* exits, Values* v
+) except -1 nogil:
+    cdef const Factors* f = &block.solver.factors
+    cdef const int32_t* indices
+    cdef const double* weights
+    cdef int32_t k, m, p, t
+    cdef int64_t pending = 0
+    cdef Blend blend
+    for k in range(steps - 1, -1, -1):
+        m = f.pivot_rows[k]
+        indices = f.upper.indices + f.upper.index_starts[k]
+        weights = f.upper.values + f.upper.value_starts[k]
+        blend = blend_from(heaviest(block, k, exits, v), b[m], fabs(b[m].value))
+        for p in range(f.upper.lengths[k]):
+            t = block.states[indices[p]]
+            add_to_blend(&blend, v, -weights[p], v.bases[t], v.deviations[t])
+        add_exits(&blend, v, exits, m, f.n)
+        settle(v, block.states[m], &blend, max(f.pivots[k], exits.least_pivot))
+        poll(&pending, 16 + 4 * f.upper.lengths[k])
+    return 0
+
+
+cdef inline Point heaviest(
+    const Block* block, int32_t k, const Exits* exits, const Values* v
+) noexcept nogil:
+    """Return the value on which step k puts the most weight."""
+    cdef const Factors* f = &block.solver.factors
+    cdef const double* weights = f.upper.values + f.upper.value_starts[k]
+    cdef int32_t p, best = -1, m = f.pivot_rows[k]
+    cdef int e, best_exit = -1
+    cdef double most = -1
+    for p in range(f.upper.lengths[k]):
+        if -weights[p] > most:
+            most, best = -weights[p], p
+    for e in range(exits.count):
+        if exits.weights[e][m] > most or best == best_exit == -1:
+            most, best_exit = exits.weights[e][m], e
+    if best_exit >= 0:
+        return offset_point(exits.bases[best_exit])
+    return point_of(v, block.states[f.upper.indices[f.upper.index_starts[k] + best]])
+
+
+cdef inline void add_exits(
+    Blend* blend, Values* v, const Exits* exits, int32_t m, int32_t n
+) noexcept nogil:
+    """The exits' weights carry no noise, though up to n steps have rounded them; add it here."""
+    cdef int e
+    cdef Noisy gap
+    cdef double weight, size
+    for e in range(exits.count):
+        weight = exits.weights[e][m]
+        if weight != 0:
+            gap = distance(blend, v, exits.bases[e], exact(0))
+            size = fabs(weight * gap.value)
+            blend.total = rounded(add_times(blend.total, weight, gap), sqrt(n) * size, &v.random)
+            blend.size += size
