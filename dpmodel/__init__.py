@@ -12,28 +12,34 @@ from dpmodel.language import Limits, Model, parse, syntax
 from dpmodel.mdp import MDP
 from dpmodel.names import Action
 from dpmodel.progress import Progress
+from dpmodel.solver import Evaluation, Proof, Solution, evaluate, solve
 
 __all__ = [
     "MDP",
     "Action",
     "Estimate",
+    "Evaluation",
     "Limits",
     "Model",
     "ModelError",
     "Progress",
+    "Proof",
     "SamplePath",
     "Simulation",
     "Simulator",
+    "Solution",
     "SolveError",
     "SolveWarning",
     "Step",
     "Sweep",
     "SweepPoint",
+    "evaluate",
     "load",
     "parse",
     "read_policy",
     "save",
     "simulate",
+    "solve",
     "sweep",
     "syntax",
 ]
