@@ -3,12 +3,12 @@ openmp = dependency('openmp', language: 'c', required: get_option('openmp'))
 
 checked = get_option('boundscheck') ? 'True' : 'False'
 cython_args = [
-  '-3',
   '-X', 'boundscheck=' + checked,
   '-X', 'initializedcheck=' + checked,
   '-X', 'wraparound=False',
   '-X', 'cdivision=True',
   '-X', 'auto_pickle=False',
+  '--shared=dpmodel_core._views',
   '-I', meson.project_source_root(),
 ]
 
@@ -24,6 +24,13 @@ if cc.links(
 )
   c_args += '-DDPMODEL_TARGET_CLONES'
 endif
+
+# Cython's code for memory views, compiled once and not into every kernel.
+views = custom_target(
+  output: '_views.c',
+  command: [meson.get_compiler('cython').cmd_array(), '-3', '--generate-shared=@OUTPUT@'],
+)
+py.extension_module('_views', views, subdir: 'dpmodel_core', install: true)
 
 kernels = [
   'anchor',
@@ -46,8 +53,8 @@ kernels = [
   'factors',
   'fronts',
   'gmres',
-  'keys',
   'improvement',
+  'keys',
   'krylov',
   'krylov_transposed',
   'lu',
