@@ -69,6 +69,7 @@ def test_policies_are_compared_by_names_and_not_by_numbers():
 def test_the_result_pickles_and_makes_a_table(stall):
     frame = pickle.loads(pickle.dumps(stall)).to_frame()
     assert list(frame.columns[:5]) == ["price", "size", "gain", "bias", "empty"]
+    assert "high" in frame["error"][2] and not set(frame["error"][2]) & set("|^\n")
     assert frame["policy_changed"].sum() == 1
     assert frame["gain"].isna().tolist() == frame["error"].notna().tolist()
 

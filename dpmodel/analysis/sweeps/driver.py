@@ -15,7 +15,7 @@ from dpmodel.analysis.sweeps.grid import Grid, make_grid, plain
 from dpmodel.analysis.sweeps.job import Job, Outcome, Params, digest
 from dpmodel.analysis.sweeps.table import Sweep, SweepPoint
 from dpmodel.errors import ModelError, SolveWarning
-from dpmodel.formats.atomic import FilePath, FileSet, write_text
+from dpmodel.formats.atomic import FilePath, check_writable, write_text
 from dpmodel.language import Model, read_model
 from dpmodel.progress import Progress, ProgressCallback
 
@@ -107,16 +107,11 @@ def _journal_path(output: FilePath | None) -> Path | None:
     """Return where finished points are kept: beside the output, unless it is a pipe or a device."""
     if output is None:
         return None
+    check_writable(output)
     path = Path(output).absolute()
-    special = path.exists() and not (path.is_file() or path.is_dir())
-    if special or str(path.parent) in ("/dev", "/dev/fd"):
+    if (path.exists() and not path.is_file()) or str(path.parent) in ("/dev", "/dev/fd"):
         return None
-    trial = FileSet()  # a file that cannot be written should be known of before the work
-    try:
-        with trial.text(output):
-            return Path(f"{os.fspath(output)}.resume")
-    finally:
-        trial.discard()
+    return Path(f"{os.fspath(output)}.resume")
 
 
 def _write(result: Sweep, output: FilePath) -> None:

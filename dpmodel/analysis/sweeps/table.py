@@ -1,19 +1,19 @@
 """The results of a sweep, and their forms as a table."""
 
 import json
-import math
-from collections.abc import Iterable
+import re
 from dataclasses import asdict, dataclass, field
 from typing import TYPE_CHECKING, Any
 
 from dpmodel.errors import import_extra
-from dpmodel.formats.cells import csv_field
+from dpmodel.formats.cells import csv_line, json_ready
 
 if TYPE_CHECKING:
     import pandas
 
 _MEASURES = ("gain", "bias", "value")
 _DETAILS = ("n_states", "policy_changed", "changed_states", "error", "warnings")
+_EXCERPT = re.compile(r"\s*\d* \|")
 
 
 @dataclass(frozen=True)
@@ -87,35 +87,20 @@ class Sweep:
             columns[heading] = [point.reports.get(name) for point in points]
         for name in _DETAILS:
             columns[name] = [getattr(point, name) for point in points]
+        columns["error"] = [point.error and _one_line(point.error) for point in points]
         columns["warnings"] = ["; ".join(point.warnings) or None for point in points]
         return columns
 
     def _csv(self) -> str:
         columns = self._columns()
-        return "".join(map(_csv_line, [columns, *zip(*columns.values(), strict=True)]))
+        return "".join(map(csv_line, [columns, *zip(*columns.values(), strict=True)]))
 
     def _json(self) -> str:
         points = [asdict(point) for point in self.points]
         whole = {"title": self.title, "vary": self.vary, "points": points}
-        return json.dumps(_without_infinities(whole), ensure_ascii=False, allow_nan=False) + "\n"
+        return json.dumps(json_ready(whole), ensure_ascii=False, allow_nan=False) + "\n"
 
 
-def _csv_line(cells: Iterable[object]) -> str:
-    return ",".join(map(_csv_cell, cells)) + "\n"
-
-
-def _csv_cell(cell: object) -> str:
-    if cell is None:
-        return ""
-    if isinstance(cell, bool):
-        return str(cell).lower()
-    return repr(cell) if isinstance(cell, int | float) else csv_field(str(cell))
-
-
-def _without_infinities(item: object) -> object:
-    """Write them as the strings "inf" and "-inf", since JSON has no such numbers."""
-    if isinstance(item, dict):
-        return {key: _without_infinities(part) for key, part in item.items()}
-    if isinstance(item, list | tuple):
-        return [_without_infinities(part) for part in item]
-    return str(item) if isinstance(item, float) and not math.isfinite(item) else item
+def _one_line(error: str) -> str:
+    """Drop an error's excerpt and caret, which mean nothing in a cell."""
+    return "; ".join(line.strip() for line in error.splitlines() if not _EXCERPT.match(line))
