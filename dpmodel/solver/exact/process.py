@@ -1,5 +1,6 @@
 """A decision process with rational numbers, and where those numbers came from."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
@@ -56,9 +57,11 @@ def rational_process(mdp: MDP, minimize: bool) -> Process:
     choices = [range(*ends) for ends in pairwise(mdp._system.pair_starts.tolist())]
     rows = list(map(rational_row, written.rows))
     leaks = mdp._system.leaks[mdp._system.pair_rows].tolist()
-    mended = [_make_whole(row, row) for row, leak in zip(rows, leaks, strict=True) if leak == 0]
+    slack = rational(intended_fraction(mdp._system.rounding))
+    whole = (row for row, leak in zip(rows, leaks, strict=True) if leak == 0)
+    mended = [_make_whole(row, row, slack) for row in whole]
     if min(leaks) < 0:
-        mended.append(_mend_branching(choices, rows, mdp._system.rounding))
+        mended += [_make_whole(row, kept, slack) for row, kept in _branching(choices, rows)]
     pair_rows, distinct = _share(rows)
     return Process(
         choices,
@@ -72,33 +75,29 @@ def rational_process(mdp: MDP, minimize: bool) -> Process:
     )
 
 
-def _mend_branching(choices: list[range], rows: list[Row], rounding: float) -> bool:
-    """Make the weights that a branching row keeps in its class sum to 1, if they all but do.
+def _branching(choices: list[range], rows: list[Row]) -> Iterator[tuple[Row, Row]]:
+    """Yield each row that sums to more than 1, with the part that stays in its state's class.
 
     The classes are those of the graph of all actions, as in floating point.
     """
     graph = pattern([{t for k in pairs for t in rows[k]} for pairs in choices])
     labels = connected_components(graph, connection="strong")[1].tolist()
-    slack = rational(intended_fraction(rounding))
-    mended = False
     for label, pairs in zip(labels, choices, strict=True):
         for row in (rows[k] for k in pairs if total(rows[k]) > 1):
-            kept = {t: w for t, w in row.items() if labels[t] == label}
-            if abs(total(kept) - 1) <= slack:
-                mended |= _make_whole(row, kept)
-    return mended
+            yield row, {t: w for t, w in row.items() if labels[t] == label}
 
 
-def _make_whole(row: Row, part: Row) -> bool:
-    """Make a part of a row sum to 1, and tell whether it did not.
+def _make_whole(row: Row, part: Row, slack: fmpq) -> bool:
+    """Make a part of a row sum to 1 if it all but does, and tell whether that changed it.
 
     The largest weight takes the difference: small ones, which decide how fast a chain mixes or
     leaks, stay as they are.
     """
     lack = 1 - total(part)
-    if lack:
-        row[max(part, key=part.__getitem__)] += lack
-    return bool(lack)
+    if not 0 < abs(lack) <= slack:
+        return False
+    row[max(part, key=part.__getitem__)] += lack
+    return True
 
 
 def _share(rows: list[Row]) -> tuple[list[int], list[Row]]:
