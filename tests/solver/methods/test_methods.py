@@ -8,7 +8,7 @@ import rational_reference as reference
 import scipy.sparse as sp
 from hard_systems import KINDS, as_pairs
 
-from dpmodel import MDP, SolveError
+from dpmodel import MDP, SolveError, evaluate
 from dpmodel.solver.methods import laurent_coefficients
 from dpmodel.solver.methods.coefficients import METHODS
 from dpmodel.solver.methods.factors import ThresholdLU
@@ -133,3 +133,10 @@ def test_only_blu_loses_the_high_orders_and_then_it_says_so(method, pivoting):
         assert lost == any("left a relative residual" in text for text in found.warnings)
         losses += lost
     assert (losses > 0) == (method == "blu")
+
+
+def test_evaluate_reaches_each_method(method, pivoting):
+    mdp = MDP.from_pairs(range(4), [1, 1, 0, 1], SECTION_4, stochastic=False)
+    evaluation = evaluate(mdp, [0, 0, 0, 0], method=method, pivoting=pivoting)
+    np.testing.assert_allclose(evaluation.bias, [-28 / 27, -40 / 27, 2 / 3, 4 / 3])
+    np.testing.assert_allclose(evaluation.coefficient(1), [56 / 27, 32 / 9, -16 / 9, -20 / 9])
