@@ -72,7 +72,7 @@ def _cases(kind: Callable[..., Node]) -> Callable[[object, Parts], Node]:
     return build
 
 
-class TreeBuilder:
+class _TreeBuilder:
     """One method for each rule of the grammar. It holds no state."""
 
     param = _plain(syntax.Param)
@@ -180,3 +180,6 @@ class TreeBuilder:
 
     def next(self, parts: Parts) -> Node:
         return syntax.Next(_whole(parts), parts[0].value)
+
+
+BUILDER = _TreeBuilder()

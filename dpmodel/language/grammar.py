@@ -1,15 +1,14 @@
 """The tables that lark makes from `grammars/dpm.lark`."""
 
 import re
-from collections.abc import Iterator
 from functools import cache
 from importlib.resources import files
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-from lark import Lark, Token
-from lark.lexer import Lexer
+from lark import Lark
 
-from dpmodel.language.builder import TreeBuilder
+from dpmodel.language.builder import BUILDER
+from dpmodel.language.tables import load_parser, make_parser
 
 # In the order in which they are tried, before the plain signs.
 _PATTERNS = ("BLANK", "NAME", "NUMBER", "STRING", "COMPARE", "POWER", "TIMES", "SIGN", "PRIME")
@@ -24,31 +23,20 @@ class Grammar(NamedTuple):
     spellings: dict[str, str]  # the text of each keyword and plain sign, by terminal
 
 
-class _NoLexer(Lexer):
-    """Spares lark the building of a lexer: the parser is fed by `scanner.scan`."""
-
-    def __init__(self, _configuration: object) -> None:
-        pass
-
-    def lex(self, *_states: Any) -> Iterator[Token]:
-        return iter(())
-
-
 def grammar_text() -> str:
     return (files("dpmodel") / "grammars" / "dpm.lark").read_text(encoding="utf-8")
 
 
+def _saved_tables() -> bytes:
+    for entry in (files("dpmodel") / "grammars").iterdir():
+        if entry.name == "dpm.tables":
+            return entry.read_bytes()
+    return b""
+
+
 @cache
 def load_grammar() -> Grammar:
-    parser = Lark(
-        grammar_text(),
-        parser="lalr",
-        lexer=_NoLexer,
-        start=["program", "value"],
-        transformer=TreeBuilder(),
-        keep_all_tokens=True,
-        maybe_placeholders=False,
-    )
+    parser = load_parser(_saved_tables()) or make_parser(grammar_text(), BUILDER)
     spellings = {t.name: t.pattern.value for t in parser.terminals if t.pattern.type == "str"}
     keywords = {text: name for name, text in spellings.items() if text.isalpha()}
     signs = [name for name, text in spellings.items() if text not in keywords]

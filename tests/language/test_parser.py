@@ -10,7 +10,8 @@ import lark
 import pytest
 
 from dpmodel import Limits, ModelError, parse, syntax
-from dpmodel.language import parse_value, read_model
+from dpmodel.language import parse_value, read_model, tables
+from dpmodel.language.builder import BUILDER
 from dpmodel.language.grammar import grammar_text, load_grammar
 
 EXAMPLES = sorted(
@@ -147,6 +148,16 @@ def test_the_grammar_stands_alone_as_lalr():
         text = path.read_text(encoding="utf-8")
         rules = [child for child in parser.parse(text).children if isinstance(child, lark.Tree)]
         assert len(rules) == len(parse(text).tree.declarations)
+
+
+def test_saved_tables_serve_only_the_version_of_lark_that_saved_them(monkeypatch):
+    saved = tables.save_parser(grammar_text())
+    fresh = tables.make_parser(grammar_text(), BUILDER)
+    text = "state x in 0..1 action a { reward 2 * x }"
+    for parser in (tables.load_parser(saved), fresh):
+        assert parser.parse(text, start="program") == parse(text).tree
+    monkeypatch.setattr(lark, "__version__", "0.1")
+    assert tables.load_parser(saved) is None
 
 
 def test_the_tree_is_immutable():
