@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from scipy.sparse.linalg import SuperLU, splu
 
 import dpmodel
+from dpmodel.solver.methods import full
 from dpmodel.solver.methods.coefficients import METHODS
 from dpmodel.solver.methods.factors import Factorize, Solve, ThresholdLU
-from dpmodel.solver.methods.full import window_matrix
 from dpmodel.system import Floats
 
 ORDERS = range(-1, 7)
@@ -108,9 +108,16 @@ def _as_in_the_paper(method: str, factors: Factorize, chain: Chain) -> Answer:
     return METHODS[method](chain.Q, chain.b, chain.recurrent, factors)
 
 
+def _unscaled(chain: Chain) -> Answer:
+    """FULL with the redundant row and column dropped, and no other help."""
+    return full.solve_window(
+        chain.Q, chain.b, chain.recurrent, _FACTORIZATIONS["rook"], scaled=False
+    )
+
+
 def _unguided(chain: Chain) -> Answer:
     """The paper's FULL: a library's LU of the whole of (3.3), singular or not."""
-    v = _superlu(window_matrix(chain.Q, WINDOW)).solve(chain.b.ravel())
+    v = _superlu(full.window_matrix(chain.Q, WINDOW)).solve(chain.b.ravel())
     return v.reshape(chain.b.shape), None
 
 
@@ -128,5 +135,6 @@ CONTENDERS: dict[str, Contender] = {
         for name, factors in _FACTORIZATIONS.items()
         if (method, name) != ("full", "SuperLU")
     },
+    "FULL unscaled": _unscaled,
     "FULL unguided": _unguided,
 }

@@ -5,7 +5,7 @@ import sys
 import time
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from itertools import pairwise
+from itertools import pairwise, product
 from pathlib import Path
 
 import numpy as np
@@ -21,6 +21,7 @@ from dpmodel.solver.structure import policy_classes
 from dpmodel.system import Floats, Offsets
 
 SIZE, DENSITY = 100, 0.2
+FEES = 0.02, 2, 200  # a higher fee widens the range without trades, and so the recurrent class
 
 
 @dataclass
@@ -78,9 +79,9 @@ def policies_met(mdp: dpmodel.MDP) -> Iterator[Offsets]:
     return (pairs for pairs, _ in search.policies(myopic, rho=0))
 
 
-def portfolio_classes(N: int) -> list[Chain]:
+def portfolio_classes(N: int, fee: float) -> list[Chain]:
     """Return the distinct classes of more than one state that are met while solving portfolio."""
-    mdp = dpmodel.MDP.from_pairs(*portfolio(N))
+    mdp = dpmodel.MDP.from_pairs(*portfolio(N, fee))
     chains = {}
     for pairs in policies_met(mdp):
         classes = policy_classes(mdp._system, pairs)
@@ -130,7 +131,14 @@ def plot(experiments: dict[str, Results], path: Path) -> None:
     """Draw the worst residual against the order, in a panel for each experiment."""
     figure = import_extra("matplotlib.figure", "plot").Figure((11, 3.8), layout="constrained")
     colours = {"default": "black", "EVM": "tab:blue", "BLU": "tab:orange", "FULL": "tab:green"}
-    styles = {"": "-", "rook": "-o", "partial": "--s", "SuperLU": ":^", "unguided": ":x"}
+    styles = {
+        "": "-",
+        "rook": "-o",
+        "partial": "--s",
+        "SuperLU": ":^",
+        "unguided": ":x",
+        "unscaled": "-.d",
+    }
     panels = figure.subplots(1, len(experiments))
     for axes, (title, results) in zip(panels, experiments.items(), strict=True):
         for name, record in results.items():
@@ -152,7 +160,9 @@ def run(arguments: argparse.Namespace) -> dict[str, Results]:
     testbeds = {
         "Transient classes": [random_class(rng, recurrent=False) for _ in range(n_classes)],
         "Recurrent classes": [random_class(rng, recurrent=True) for _ in range(n_classes)],
-        "Portfolio classes": [chain for N in sizes for chain in portfolio_classes(N)],
+        "Portfolio classes": [
+            chain for N, fee in product(sizes, FEES) for chain in portfolio_classes(N, fee)
+        ],
     }
     experiments = {}
     for title, chains in testbeds.items():

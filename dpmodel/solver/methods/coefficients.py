@@ -1,6 +1,6 @@
 """A policy's Laurent coefficients, class by class in dependence order (section 3)."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import pairwise
@@ -10,11 +10,15 @@ import scipy.sparse as sp
 
 from dpmodel.errors import SolveError
 from dpmodel.solver.methods import blu, evm, full, single_states
-from dpmodel.solver.methods.factors import Pivoting, ThresholdLU
+from dpmodel.solver.methods.factors import Factorize, Pivoting, ThresholdLU
 from dpmodel.solver.structure import PolicyClasses, policy_classes
 from dpmodel.system import Floats, Offsets, System
 
-METHODS = {"evm": evm.solve_window, "blu": blu.solve_window, "full": full.solve_window}
+METHODS: dict[str, Callable[[sp.csr_array, Floats, bool, Factorize], tuple[Floats, int]]] = {
+    "evm": evm.solve_window,
+    "blu": blu.solve_window,
+    "full": full.solve_window,
+}
 
 _LARGE_RESIDUAL = 1e-6
 _ADVICE = "the default, method='evm' with pivoting='rook', is made for such systems"
@@ -88,7 +92,7 @@ def _ordered_Q(system: System, pairs: Offsets, classes: PolicyClasses) -> sp.csr
 def _solve_classes(
     Q: sp.csr_array, b: Floats, classes: PolicyClasses, method: str, pivoting: Pivoting
 ) -> tuple[Floats, Offsets]:
-    solve_class = partial(METHODS[method], factorize=partial(ThresholdLU, pivoting=pivoting))
+    solve_class, factorize = METHODS[method], partial(ThresholdLU, pivoting=pivoting)
     sizes = np.diff(classes.starts).astype(np.int64)
     ranks = sizes - classes.recurrent
     # A stretch is one class of several states, or all the one-state classes between two such.
@@ -102,7 +106,8 @@ def _solve_classes(
         if sizes[first] == 1:
             window = single_states.solve_window(block, known, classes.recurrent[first:end])
         else:
-            window, ranks[first] = solve_class(block, known, bool(classes.recurrent[first]))
+            recurrent = bool(classes.recurrent[first])
+            window, ranks[first] = solve_class(block, known, recurrent, factorize)
         v[states] = window.T
     return v.T, ranks
 

@@ -140,3 +140,17 @@ def test_evaluate_reaches_each_method(method, pivoting):
     evaluation = evaluate(mdp, [0, 0, 0, 0], method=method, pivoting=pivoting)
     np.testing.assert_allclose(evaluation.bias, [-28 / 27, -40 / 27, 2 / 3, 4 / 3])
     np.testing.assert_allclose(evaluation.coefficient(1), [56 / 27, 32 / 9, -16 / 9, -20 / 9])
+
+
+def closed_walk(n, down, up):
+    P = sp.diags_array([down, 1 - down - up, up], offsets=[-1, 0, 1], shape=(n, n)).tolil()
+    P[0, 0], P[n - 1, n - 1] = 1 - up, 1 - down
+    return P
+
+
+@pytest.mark.parametrize(("down", "up"), [(0.3, 0.3), (0.2, 0.6), (0.6, 0.2)])
+def test_high_orders_do_not_spoil_the_gain_of_a_long_walk(method, pivoting, down, up):
+    n = 400
+    rewards, visits = np.linspace(1, 2, n), (up / down) ** np.arange(n)
+    found = of_chain(rewards, closed_walk(n, down, up), 6, method, pivoting)
+    np.testing.assert_allclose(found.coefficient(-1), np.average(rewards, weights=visits), 1e-9)

@@ -28,7 +28,7 @@ def test_random_classes_are_as_section_6_describes():
 
 def test_portfolio_classes_have_five_bands():
     widths = set()
-    for chain in paper_experiments.portfolio_classes(20):
+    for chain in paper_experiments.portfolio_classes(20, 0.02):
         rows, columns = chain.P.nonzero()
         widths |= set(columns - rows)
     assert widths == {-2, -1, 0, 1, 2}
