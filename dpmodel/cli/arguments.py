@@ -3,14 +3,15 @@
 import argparse
 import re
 from argparse import ArgumentParser, Namespace
-from collections.abc import Iterator, Sequence
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple, NoReturn
 
 from dpmodel.analysis import comparison, explanation
 from dpmodel.analysis.page import Line
 from dpmodel.cli import commands, values
 from dpmodel.cli.examples import run_examples
 from dpmodel.cli.output import show_page, tell
+from dpmodel.cli.progress import ProgressLine
 from dpmodel.cli.settings import settle
 from dpmodel.errors import ModelError
 from dpmodel.objective import PLAIN_CRITERIA
@@ -23,6 +24,13 @@ _FIRST_STEPS = """examples:
 
 'dpmodel COMMAND --help' lists a command's flags. The exit status is 0, 1 for a bad model or
 bad data, and 2 for a bad call."""
+
+
+class _Command(NamedTuple):
+    purpose: str
+    add_flags: Callable[[ArgumentParser], None]
+    run: Callable[[Namespace, ProgressLine], None]
+    examples: list[str]
 
 
 class _Parser(ArgumentParser):
@@ -84,7 +92,7 @@ def build_parser() -> ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     parser.set_defaults(parser=parser)
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
-    for name, (purpose, add_flags, run, *examples) in _COMMANDS.items():
+    for name, (purpose, add_flags, run, examples) in _COMMANDS.items():
         command = subparsers.add_parser(
             name,
             help=purpose,
@@ -254,54 +262,46 @@ def _examples(command: ArgumentParser) -> None:
 
 
 _COMMANDS = {
-    "solve": (
+    "solve": _Command(
         "find the best policy, and sum it up as rules",
         _solve,
         commands.run_solve,
-        "fishery.dpm",
-        "fishery.dpm --set K=50 --discount 0.95 -o policy.csv --plot policy.png",
+        ["fishery.dpm", "fishery.dpm --set K=50 --discount 0.95 -o policy.csv --plot policy.png"],
     ),
-    "check": (
-        "find a model's errors, or give its size",
-        _check,
-        commands.run_check,
-        "fishery.dpm",
+    "check": _Command(
+        "find a model's errors, or give its size", _check, commands.run_check, ["fishery.dpm"]
     ),
-    "explain": (
-        "show why a state takes its action, and what each other one loses",
+    "explain": _Command(
+        "show why a state takes its action, and what the others lose",
         _explain,
         commands.run_explain,
-        "fishery.dpm --state stock=500",
+        ["fishery.dpm --state stock=500"],
     ),
-    "evaluate": (
+    "evaluate": _Command(
         "put a policy beside the optimum, and show where it loses most",
         _evaluate,
         commands.run_evaluate,
-        "aquaculture.dpm --policy four_kilos",
+        ["aquaculture.dpm --policy four_kilos"],
     ),
-    "simulate": (
+    "simulate": _Command(
         "run random paths, and give means with confidence intervals",
         _simulate,
         commands.run_simulate,
-        "fishery.dpm --steps 1000 --runs 100 --seed 1",
+        ["fishery.dpm --steps 1000 --runs 100 --seed 1"],
     ),
-    "sweep": (
+    "sweep": _Command(
         "solve a grid of params; with -o, an interrupted sweep resumes",
         _sweep,
         commands.run_sweep,
-        "fishery.dpm --set K=100 --vary r=0.2:1.0:0.1 -o sweep.csv",
+        ["fishery.dpm --set K=100 --vary r=0.2:1.0:0.1 -o sweep.csv"],
     ),
-    "export": (
+    "export": _Command(
         "write the compiled model for dpmodel, Storm or PRISM",
         _export,
         commands.run_export,
-        "fishery.dpm --set K=100 -o fishery.drn",
+        ["fishery.dpm --set K=100 -o fishery.drn"],
     ),
-    "examples": (
-        "list, print or copy the examples",
-        _examples,
-        run_examples,
-        "fishery",
-        "--copy examples",
+    "examples": _Command(
+        "list, print or copy the examples", _examples, run_examples, ["fishery", "--copy examples"]
     ),
 }

@@ -5,7 +5,7 @@ from typing import Any
 
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
-from matplotlib.axis import Axis
+from matplotlib.axis import Axis, XAxis
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
@@ -51,7 +51,7 @@ def name_axis(axis: Axis, name: str, values: Column) -> None:
     if holds_labels(values):
         places = range(0, len(values), len(values) // (_MOST_LABELS + 1) + 1)
         axis.set_ticks(places, [label(values[place], 32) for place in places], **PLAIN)
-        if axis.axis_name == "x" and sum(len(values[place]) for place in places) > 40:
+        if isinstance(axis, XAxis) and sum(len(values[place]) for place in places) > 40:
             axis.set_tick_params(labelrotation=90)
     elif values.dtype.kind == "i":
         locator = MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1)
@@ -66,5 +66,5 @@ def legend(axes: Axes, handles: Sequence[Artist], labels: Sequence[str], title: 
     )
     for text, words in zip(key.get_texts(), labels, strict=True):
         text.set(text=label(words), fontsize=9, **PLAIN)
-    key.set_title(label(title), prop={"weight": "bold"})
-    key.get_title().set(**PLAIN)
+    key.set_title(label(title))
+    key.get_title().set(fontweight="bold", **PLAIN)
