@@ -1,6 +1,5 @@
 """Where a policy spends its time, and what the model's reports come to there."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,10 @@ import numpy as np
 from dpmodel.errors import SolveError
 from dpmodel.mdp import MDP
 from dpmodel.solver import ClosedClass, Evaluation, long_run
+from dpmodel.solver.insight import ClosedClasses
 from dpmodel.system import Floats, Offsets
+
+Classes = ClosedClasses | tuple[ClosedClass, ...]
 
 
 @dataclass(frozen=True, eq=False)
@@ -20,7 +22,7 @@ class Occupancy:
 
     shares: Floats | None
     reports: dict[str, float]
-    classes: Sequence[ClosedClass] = ()
+    classes: Classes = ()
     obstacle: str | None = None
 
 

@@ -1,15 +1,14 @@
 """What a policy comes to: its worth, its rules, where it ends and what it reports."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from dpmodel.analysis.chance import Start, check_count, find_start
-from dpmodel.analysis.occupancy import occupancy
+from dpmodel.analysis.occupancy import Classes, occupancy
 from dpmodel.analysis.page import count_text, number_text, plain_text
 from dpmodel.analysis.rules import Rule, find_rules
 from dpmodel.analysis.summary_page import room_for_rules, summary_page
 from dpmodel.errors import ModelError
-from dpmodel.solver import ClosedClass, Evaluation
+from dpmodel.solver import Evaluation
 from dpmodel.system import Floats
 
 
@@ -26,7 +25,7 @@ class Summary:
     evaluation: Evaluation
     start: int
     rules: tuple[Rule, ...]
-    classes: Sequence[ClosedClass]
+    classes: Classes
     distribution: Floats | None
     reports: dict[str, float]
     note: str | None

@@ -29,7 +29,7 @@ class Rule:
 
     `errors` holds the most by which an argument is off, and is empty if the rule is exact. Rules
     may overlap, and then agree; `n_states` and `share`, the long-run share of time, count each
-    state under one rule only.
+    state under the first rule that has it.
     """
 
     ranges: dict[str, tuple[Value, Value]]
@@ -83,19 +83,22 @@ def find_rules(
         fitted, fitted_left = search.cover(weights, limit, fit=True)
         if fitted_left < left / 2 or (not fitted_left and len(fitted) < len(patches) / 3):
             patches = fitted
-    patches = search.simplest_first(patches)
-    rules = [search.rule(patch, shares) for patch in patches]
-    return [rules[i] for i in _reading_order(patches, rules)]
+    # A state goes to its simplest rule, so that a threshold belongs to the plateau beside it.
+    patches = search.shared_out(
+        sorted(patches, key=lambda patch: _complexity(patch.formula)), weights
+    )
+    patches = search.shared_out(_in_reading_order(patches), weights)
+    return [search.rule(patch, shares) for patch in patches]
 
 
-def _reading_order(patches: list[_Patch], rules: list[Rule]) -> list[int]:
+def _in_reading_order(patches: list[_Patch]) -> list[_Patch]:
     """Follow a single variable; with several, keep like actions together, the weightiest first."""
     if all(len(patch.box) == 1 for patch in patches):
-        return sorted(range(len(rules)), key=lambda i: patches[i].box[0].argmax())
-    by_share = sorted(range(len(rules)), key=lambda i: -(rules[i].share or 0))
-    kinds, actions = [patches[i].kind for i in by_share], [rules[i].action for i in by_share]
+        return sorted(patches, key=lambda patch: patch.box[0].argmax())
+    by_worth = sorted(patches, key=lambda patch: -patch.worth)
+    kinds, formulas = [p.kind for p in by_worth], [(p.kind, p.formula) for p in by_worth]
     return sorted(
-        by_share, key=lambda i: (kinds.index(patches[i].kind), actions.index(rules[i].action))
+        by_worth, key=lambda p: (kinds.index(p.kind), formulas.index((p.kind, p.formula)))
     )
 
 
@@ -118,18 +121,18 @@ class _Search:
     def may_fit(self, patches: list[_Patch]) -> bool:
         return any(self._formulas(patch.kind).may_fit for patch in patches)
 
-    def simplest_first(self, patches: list[_Patch]) -> list[_Patch]:
-        """Give each state to its simplest patch: a threshold belongs to the plateau beside it."""
+    def shared_out(self, patches: list[_Patch], weights: Floats) -> list[_Patch]:
+        """Give each state to the first patch that has it, and trim the patches to their states."""
         result, free = [], np.ones(self._grid.n_states, dtype=bool)
-        for patch in sorted(patches, key=lambda patch: _complexity(patch.formula)):
+        for patch in patches:
             if (fresh := members(self._grid, patch.box) & free).any():
-                result.append(replace(patch, fresh=fresh))
+                box, worth = trimmed(self._grid, patch.box, fresh), float(weights[fresh].sum())
+                result.append(replace(patch, box=box, fresh=fresh, worth=worth))
                 free &= ~fresh
         return result
 
     def rule(self, patch: _Patch, shares: Floats | None) -> Rule:
-        grid = self._grid
-        box = trimmed(grid, patch.box, patch.fresh)
+        grid, box = self._grid, patch.box
         action, errors = self._formulas(patch.kind).describe(patch.formula, members(grid, box))
         ranges, labels = {}, {}
         for name, values, allowed in zip(grid.names, grid.values, box, strict=True):
