@@ -200,7 +200,7 @@ cdef int prepare_class(
 ) except -1 nogil:
     cdef bint large = g.rates.n > SMALL_CLASS, expanding = large and expands(&g.rates)
     begin(s, g, recurrent, guess, threads, SHORT_WALK if expanding else count_entries(g))
-    if not large or is_narrow(&g.rates):
+    if not large or (not expanding and is_narrow(&g.rates)):
         try_rook(s, g, INT64_MAX)
     elif not (expanding and route_expander(s, g, plans)):
         route_by_dissection(s, g, plans, True, True)

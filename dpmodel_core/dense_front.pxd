@@ -1,8 +1,11 @@
 from libc.stdint cimport int32_t, int64_t
 
+cdef enum:
+    PADDING = 3
+
 
 # `size` rows, `step` apart. Each has `size` rates, of which the diagonal one is ignored, then its
-# outflow.
+# outflow, then at least PADDING zeros.
 cdef struct Block:
     double* values
     int32_t size

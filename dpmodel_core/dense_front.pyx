@@ -12,9 +12,12 @@ cdef extern from "front.h" nogil:
     void add_small_product "dpmodel_add_small_product"(
         int m, int n, int k, const double* a, const double* b, double* c, int64_t step
     )
+    void solve_few "dpmodel_solve_few"(
+        int m, int k, const double* pivots, const double* upper, double* rows, int64_t step
+    )
 
 cdef enum:
-    FEW_PIVOTS = 4  # the recursion stops here
+    FEW_PIVOTS = 4  # the recursion stops here, at what solve_few() can take
     BLAS_SIDE = 16  # a product goes to the BLAS if no side is shorter
 
 
@@ -28,6 +31,8 @@ cdef inline void reroute(
     if w.use_blas and min(m, n, k) >= BLAS_SIDE:
         add_product(m, n, k, 1, a, step, b, step, a + k, step)
     else:
+        # A row may run on into its padding, to end on a whole vector.
+        n = (n + PADDING) & ~PADDING if right > w.size else n
         add_small_product(m, n, k, a, b, a + k, step)
 
 
@@ -39,25 +44,17 @@ cdef void find_multipliers(
     const Block* w, int32_t first, int32_t end, int32_t top, int32_t bottom
 ) noexcept nogil:
     """Turn w[top:bottom, first:end] into multipliers, by a triangular solve."""
-    cdef int32_t i, j, k, middle
-    cdef double inverse, multiplier
-    cdef double* row
-    cdef const double* pivot_row
-    if end - first > FEW_PIVOTS:
-        middle = halfway(first, end)
+    cdef int32_t middle = halfway(first, end)
+    cdef double* column = w.values + first
+    if end - first <= FEW_PIVOTS:
+        solve_few(
+            bottom - top, end - first, w.pivots + first, column + first * w.step,
+            column + top * w.step, w.step,
+        )
+    else:
         find_multipliers(w, first, middle, top, bottom)
         reroute(w, first, middle, top, bottom, end)
         find_multipliers(w, middle, end, top, bottom)
-        return
-    for k in range(first, end):
-        inverse = 1 / w.pivots[k] if w.pivots[k] else 0
-        pivot_row = w.values + k * w.step
-        for i in range(top, bottom):
-            row = w.values + i * w.step
-            multiplier = row[k] * inverse
-            row[k] = multiplier
-            for j in range(k + 1, end):
-                row[j] += multiplier * pivot_row[j]
 
 
 cdef void apply_pivots(

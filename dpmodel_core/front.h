@@ -1,4 +1,5 @@
-/* The innermost loop of a dense front. */
+/* The innermost loops of a dense front. Each entry takes its terms one at a time and in order, so
+   every instruction set gives the same bits. All rows are `step` apart. */
 #ifndef DPMODEL_FRONT_H
 #define DPMODEL_FRONT_H
 
@@ -7,60 +8,85 @@
 #include "runtime.h"
 
 #ifdef __GNUC__
-#define ALWAYS_INLINE static inline __attribute__((always_inline))
 typedef double four_doubles __attribute__((vector_size(32), aligned(8), may_alias));
 
 /* C += A B on `rows` rows and 4 * `groups` columns, which stay in registers throughout. */
-ALWAYS_INLINE void add_tile(
+static inline __attribute__((always_inline)) void add_tile(
     int rows, int groups, int k, const double *a, const double *b, double *c, int64_t step)
 {
-    four_doubles sums[4][2];
+    four_doubles sums[4][2], line[2];
     for (int i = 0; i < rows; i++)
         for (int g = 0; g < groups; g++)
             sums[i][g] = *(four_doubles *)(c + i * step + 4 * g);
-    for (int p = 0; p < k; p++)
+    for (int p = 0; p < k; p++) {
+        for (int g = 0; g < groups; g++)
+            line[g] = *(const four_doubles *)(b + p * step + 4 * g);
         for (int i = 0; i < rows; i++)
             for (int g = 0; g < groups; g++)
-                sums[i][g] += a[i * step + p] * *(const four_doubles *)(b + p * step + 4 * g);
+                sums[i][g] += a[i * step + p] * line[g];
+    }
     for (int i = 0; i < rows; i++)
         for (int g = 0; g < groups; g++)
             *(four_doubles *)(c + i * step + 4 * g) = sums[i][g];
 }
-#else
-#define ALWAYS_INLINE static inline
+
+static inline __attribute__((always_inline)) void add_tiles(
+    int m, int groups, int k, const double *a, const double *b, double *c, int64_t step)
+{
+    int i = 0;
+    for (; i + 4 <= m; i += 4)
+        add_tile(4, groups, k, a + i * step, b, c + i * step, step);
+    for (; i < m; i++)
+        add_tile(1, groups, k, a + i * step, b, c + i * step, step);
+}
 #endif
 
-ALWAYS_INLINE void add_strip(
-    int rows, int n, int k, const double *a, const double *b, double *c, int64_t step)
+/* C += A B, for blocks that would not repay a call to the BLAS. */
+VECTORISED static void dpmodel_add_small_product(
+    int m, int n, int k, const double *a, const double *b, double *c, int64_t step)
 {
     int j = 0;
 #ifdef __GNUC__
     for (; j + 8 <= n; j += 8)
-        add_tile(rows, 2, k, a, b + j, c + j, step);
+        add_tiles(m, 2, k, a, b + j, c + j, step);
     for (; j + 4 <= n; j += 4)
-        add_tile(rows, 1, k, a, b + j, c + j, step);
+        add_tiles(m, 1, k, a, b + j, c + j, step);
 #endif
-    for (; j < n; j++) {
-        double sums[4];
-        for (int i = 0; i < rows; i++)
-            sums[i] = c[i * step + j];
-        for (int p = 0; p < k; p++)
-            for (int i = 0; i < rows; i++)
-                sums[i] += a[i * step + p] * b[p * step + j];
-        for (int i = 0; i < rows; i++)
-            c[i * step + j] = sums[i];
-    }
+    for (; j < n; j++)
+        for (int i = 0; i < m; i++) {
+            double sum = c[i * step + j];
+            for (int p = 0; p < k; p++)
+                sum += a[i * step + p] * b[p * step + j];
+            c[i * step + j] = sum;
+        }
 }
 
-/* C += A B, for blocks too small to repay a call to the BLAS. All rows are `step` apart. */
-VECTORISED static void dpmodel_add_small_product(
-    int m, int n, int k, const double *a, const double *b, double *c, int64_t step)
+static inline void solve_rows(
+    int m, int k, const double *restrict inverses, const double *restrict upper,
+    double *restrict rows, int64_t step)
 {
-    int i = 0;
-    for (; i + 4 <= m; i += 4)
-        add_strip(4, n, k, a + i * step, b, c + i * step, step);
-    for (; i < m; i++)
-        add_strip(1, n, k, a + i * step, b, c + i * step, step);
+    for (double *row = rows; m > 0; m--, row += step)
+        for (int j = 0; j < k; j++) {
+            double sum = row[j];
+            for (int p = 0; p < j; p++)
+                sum += row[p] * upper[p * step + j];
+            row[j] = sum * inverses[j];
+        }
+}
+
+/* Turn `m` rows of k <= 4 rates into multipliers. `upper` is the pivots' own block. */
+static void dpmodel_solve_few(
+    int m, int k, const double *pivots, const double *upper, double *rows, int64_t step)
+{
+    double inverses[4];
+    for (int j = 0; j < k; j++)
+        inverses[j] = pivots[j] > 0 ? 1 / pivots[j] : 0;
+    switch (k) { /* a constant k unrolls the loops */
+    case 1: solve_rows(m, 1, inverses, upper, rows, step); break;
+    case 2: solve_rows(m, 2, inverses, upper, rows, step); break;
+    case 3: solve_rows(m, 3, inverses, upper, rows, step); break;
+    case 4: solve_rows(m, 4, inverses, upper, rows, step); break;
+    }
 }
 
 #endif

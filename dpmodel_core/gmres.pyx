@@ -16,11 +16,13 @@ from dpmodel_core.runtime cimport allocate, allocate_zeros, poll, team_size
 cdef extern from "vectors.h" nogil:
     double dot "dpmodel_dot"(int64_t n, const double* x, const double* y)
     void add_multiple "dpmodel_add_multiple"(int64_t n, double factor, const double* x, double* y)
+    void stream "dpmodel_stream"(const void* base, int bytes_ahead)
 
 cdef enum:
     STAGES = 8  # the rows of a stage see only older values, so threads can share them
     ENTRY_WORK = 4  # an entry of a sweep takes as long as this many simple operations
     RESTART = 30
+    AHEAD = 2048  # bytes
 
 cdef double QUICK = 0.75  # plain sweeps go on while each shrinks the residual by this factor
 
@@ -61,6 +63,10 @@ cdef void relax_rows(
     cdef Matrix rates = m.rates
     cdef int64_t i
     for i in range(start, end):
+        # The matrix passes by, and x should stay in the cache.
+        stream(rates.values + rates.starts[i], AHEAD)
+        stream(rates.values + rates.starts[i], AHEAD + 64)
+        stream(rates.indices + rates.starts[i], AHEAD // 2)
         out[i] = (row_times(&rates, i, x) + (b[i] if b else 0)) * m.inverse_diagonal[i]
 
 

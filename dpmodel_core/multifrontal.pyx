@@ -11,7 +11,7 @@ from libc.stdlib cimport free, malloc
 from libc.string cimport memcpy, memset
 
 from dpmodel_core.blas cimport load_blas
-from dpmodel_core.dense_front cimport Block, apply_pivots, factor_rows
+from dpmodel_core.dense_front cimport PADDING, Block, apply_pivots, factor_rows
 from dpmodel_core.factors cimport allocate_factors, resize_lines
 from dpmodel_core.fronts cimport Front, front_work, list_members
 from dpmodel_core.runtime cimport allocate, allocate_zeros, poll, team_size
@@ -74,8 +74,28 @@ cdef int sort_entries(Job* job) except -1 nogil:
 
 
 cdef inline int64_t row_step(const Front* front) noexcept nogil:
-    """Room for the rates and the outflow, and odd, so that rows do not collide in the cache."""
-    return (front.size + 1) | 1
+    """An odd number, so that rows do not collide in the cache."""
+    return (front.size + 1 + PADDING) | 1
+
+
+cdef inline void add_rows(
+    int count, const double* source, int64_t step, const int32_t* rows, const int32_t* columns,
+    int32_t width, const Block* w,
+) noexcept nogil:
+    """Add up to four rows to `w`. Four at once share the reading of `columns`."""
+    cdef double* targets[4]
+    cdef int64_t i, j, column
+    for i in range(count):
+        targets[i] = w.values + rows[i] * w.step
+    if count == 4:
+        for j in range(width):
+            column = columns[j]
+            for i in range(4):
+                targets[i][column] += source[i * step + j]
+    else:
+        for i in range(count):
+            for j in range(width):
+                targets[i][columns[j]] += source[i * step + j]
 
 
 cdef void add_child(Job* job, int32_t f, const Block* w, int32_t* places) noexcept nogil:
@@ -84,16 +104,13 @@ cdef void add_child(Job* job, int32_t f, const Block* w, int32_t* places) noexce
     cdef const int32_t* border = job.members + child.member_start + child.n_pivots
     cdef int32_t i, j, size = child.size - child.n_pivots
     cdef int32_t* targets = places + job.tree.n
-    cdef const double* source = job.blocks[f] + child.n_pivots * (row_step(child) + 1)
-    cdef double* row
+    cdef int64_t step = row_step(child)
+    cdef const double* source = job.blocks[f] + child.n_pivots * (step + 1)
     for j in range(size):
         targets[j] = places[border[j]]
     targets[size] = w.size
-    for i in range(size):
-        row = w.values + targets[i] * w.step
-        for j in range(size + 1):
-            row[targets[j]] += source[j]
-        source += row_step(child)
+    for i from 0 <= i < size by 4:
+        add_rows(min(4, size - i), source + i * step, step, targets + i, targets, size + 1, w)
     free(job.blocks[f])
     job.blocks[f] = NULL
 
@@ -145,7 +162,7 @@ cdef void store_lines(Factors* out, const Front* front, const Block* w) noexcept
 cdef bint eliminate_subtree(Job* job, int32_t root, int32_t* places) noexcept nogil:
     """Eliminate the fronts under and at `root`, children first. Return False if memory ran out."""
     cdef const Front* fronts = job.tree.fronts
-    cdef int32_t f = root, first, end
+    cdef int32_t f = root, first, end, top
     cdef bint descend = True
     cdef Block w
     cdef unsigned mode = flush_underflows()
@@ -159,7 +176,8 @@ cdef bint eliminate_subtree(Job* job, int32_t root, int32_t* places) noexcept no
         for first from 0 <= first < fronts[f].n_pivots by PANEL:
             end = min(first + PANEL, fronts[f].n_pivots)
             factor_rows(&w, first, end)
-            apply_pivots(&w, first, end, end, w.size)
+            for top from end <= top < w.size by STRIP:
+                apply_pivots(&w, first, end, top, min(top + STRIP, w.size))
         store_lines(job.out, &fronts[f], &w)
         if f == root:
             break

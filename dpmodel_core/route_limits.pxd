@@ -23,7 +23,7 @@ cdef enum:
     TRIAL_SHARE = 200  # with that cost over this as the budget,
     TRIAL_WORK = 200  # but at most this for each entry until Krylov has failed too
 
-    LEAF = 8  # dissection stops at parts of this size
+    LEAF = 10  # dissection stops at parts of this size
     KEPT_ORDERINGS = 4
     REUSE_PERCENT = 150  # an ordering is used again while the work stays within this of its first
 

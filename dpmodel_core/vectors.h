@@ -28,4 +28,11 @@ VECTORISED static void dpmodel_add_multiple(
         y[i] += factor * x[i];
 }
 
+/* Fetch data that is read once, so that it does not push other data out of the cache. */
+#ifdef __GNUC__
+#define dpmodel_stream(base, bytes) __builtin_prefetch((void *)((uintptr_t)(base) + (bytes)), 0, 0)
+#else
+#define dpmodel_stream(base, bytes) ((void)0)
+#endif
+
 #endif
