@@ -19,7 +19,7 @@ from dpmodel_core.factors cimport Matrix
 from dpmodel_core.gmres cimport iterate, set_lift
 from dpmodel_core.noise cimport uniform
 from dpmodel_core.route_limits cimport (
-    AFFORDABLE_CLASS, ILL_CONDITIONED, QUICK_SWEEPS, WELL_CONDITIONED,
+    AFFORDABLE_CLASS, FAIRLY_CONDITIONED, ILL_CONDITIONED, QUICK_SWEEPS, WELL_CONDITIONED,
 )
 from dpmodel_core.runtime cimport allocate, allocate_zeros
 
@@ -250,9 +250,8 @@ cdef int start_krylov(
         k.lift_multiple = set_lift(&k.splitting, k.column, k.shift)
         if not probe(k, g, patience):
             return 0
-    if g.rates.n <= AFFORDABLE_CLASS:
-        return k.well_conditioned
-    return k.amplification * k.largest_diagonal <= ILL_CONDITIONED
+    cdef double limit = FAIRLY_CONDITIONED if g.rates.n <= AFFORDABLE_CLASS else ILL_CONDITIONED
+    return k.amplification * k.largest_diagonal <= limit
 
 
 cdef void free_krylov(Krylov* k) noexcept nogil:

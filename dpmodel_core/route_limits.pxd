@@ -32,7 +32,7 @@ cdef enum:
     PATIENCE_SHARE = 8  # with that time over this for the probe,
     PATIENT_SWEEPS = 4000  # but at most this
     SWEEP_WORK = 20  # dense multiply-adds that take as long as one entry of a sweep
-    AFFORDABLE_CLASS = 4000  # up to this n, Krylov is kept only if it is well conditioned
+    AFFORDABLE_CLASS = 4000  # up to this n, complete fill is slow but bearable
 
     MODEST_FACTOR = 32  # the anchor stays unless another state is this much more visited
     SHORT_LIFE = 1000  # periods; in a class that is left sooner, any anchor will do
@@ -42,5 +42,6 @@ cdef enum:
 cdef extern from *:
     # Cython has no floating constants, so these are given by their C text.
     const double WELL_CONDITIONED "12.0"  # times sqrt(n); past this, Krylov refines once more
-    const double ILL_CONDITIONED "1e10"  # past this, Krylov is not trusted
+    const double ILL_CONDITIONED "1e10"  # past this, Krylov is not trusted,
+    const double FAIRLY_CONDITIONED "1e4"  # nor past this in an affordable class
     const double HOPELESS_WORK "1e14"  # hours; factors that need more are refused

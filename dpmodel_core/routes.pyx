@@ -19,6 +19,7 @@ from dpmodel_core.tarjan cimport Graph, Visit, label_classes
 from dpmodel_core.triangular cimport solve_lower, solve_upper
 
 ROUTES = ("rook", "dissection", "krylov")  # in the order of Route
+LARGEST_RATE = 1e290
 
 
 cdef object checked_copy(const double[::1] values, int64_t length, str name):
@@ -130,6 +131,8 @@ cdef class PreparedClass:
         self.outflow = checked_copy(outflow, n, "the outflow")
         if np.min(self.rates) <= 0 or np.min(self.outflow) < 0:
             raise ValueError("the rates must be positive, and the outflow not negative")
+        if max(np.max(self.rates), np.max(self.outflow)) > LARGEST_RATE:
+            raise ValueError(f"a rate or an outflow above {LARGEST_RATE} is too large to add up")
         self.g.rates = Matrix(<int32_t>n, &self.starts[0], &self.indices[0], &self.rates[0])
         self.g.outflow = &self.outflow[0]
         return check_irreducible(&self.g.rates)

@@ -1,0 +1,106 @@
+"""The Krylov route: accurate where it is kept, and dropped where it cannot be."""
+
+import class_shapes as shapes
+import numpy as np
+import pytest
+import scipy.sparse as sp
+from class_shapes import prepare, residual
+
+N = 2000
+B = np.random.default_rng(1).random(N)
+
+
+def assert_agrees_with_factors(rates, outflow, b):
+    iterative = prepare(rates, outflow)
+    x, offset, errors = iterative.solve(b)
+    direct = prepare(rates, outflow, route="dissection", guess=iterative.anchor)
+    true_x, true_offset, _ = direct.solve(b)
+    shift = true_x[iterative.anchor]
+    assert abs(x - (true_x - shift)).max() <= errors[0] <= 1e-10 * abs(x).max()
+    assert offset == pytest.approx(true_offset + shift * np.any(outflow), rel=1e-13)
+    assert errors[1] <= 1e-12 * abs(offset)
+    if np.any(outflow):
+        np.testing.assert_allclose(iterative.visits(b), direct.visits(b), rtol=1e-12)
+    else:
+        np.testing.assert_allclose(iterative.stationary(), direct.stationary(), rtol=1e-12)
+    assert iterative.route == "krylov"
+
+
+@pytest.mark.parametrize("outflow", [0, 1e-12, 1e-250, 0.5, 1e-9 * (B < 0.3)], ids=range(5))
+def test_a_random_graph_is_solved_as_well_as_by_factors(outflow):
+    assert_agrees_with_factors(shapes.random_graph(N, 10), outflow, B)
+
+
+@pytest.mark.parametrize("period", [2, 3, 12, 50])
+@pytest.mark.parametrize("outflow", [0, 1e-10])
+def test_periodic_classes_are_solved(period, outflow):
+    rates = shapes.random_graph(12_000, 8, period=period)
+    b = np.random.default_rng(0).random(12_000)
+    prepared = prepare(rates, outflow, route="krylov")
+    x, offset, _ = prepared.solve(b)
+    shares = prepared.visits(b / b.sum()) * outflow if outflow else prepared.stationary()
+    assert prepared.route == "krylov"
+    assert residual(rates, outflow, b, x, offset) < 1e-14
+    np.testing.assert_allclose(shares.reshape(-1, period).sum(axis=0), 1 / period, rtol=1e-9)
+
+
+def balanced(n, seed):
+    """A random graph whose stationary distribution is uniform."""
+    rng = np.random.default_rng(seed)
+    return sum(shapes.from_edges(n, np.arange(n), rng.permutation(n), 0.125) for _ in range(8))
+
+
+@pytest.mark.parametrize(
+    ("half", "link", "iterative"),
+    [(800, 1e-3, False), (800, 1e-12, False), (800, 1e-40, False), (5000, 1e-3, True)],
+)
+def test_a_weak_link_between_two_random_blocks_is_noticed(half, link, iterative):
+    prepared = prepare(shapes.joined(balanced(half, 0), balanced(half, 1), link, 3 * link))
+    x, gain, errors = prepared.solve(np.repeat([1.0, 0.0], half))
+    assert (prepared.route == "krylov") == iterative
+    assert gain == pytest.approx(0.75, rel=1e-13)
+    # All that the first block earns above the gain crosses the link.
+    assert x[0] - x[half] == pytest.approx(0.25 * half / link, rel=1e-12)
+    assert prepared.stationary()[:half].sum() == pytest.approx(0.75, rel=1e-12)
+    if errors:
+        assert abs(x[0] - x[half] - 0.25 * half / link) <= 2 * errors[0]
+
+
+def test_a_leak_from_a_rarely_visited_state_is_noticed():
+    rates = shapes.joined(balanced(N, 0), sp.csr_array((1, 1)), 1e-20, 0.5)
+    outflow = np.append(np.zeros(N), 0.5)
+    prepared = prepare(rates, outflow)
+    _, life, _ = prepared.solve(np.ones(N + 1))
+    assert prepared.route != "krylov"
+    assert life == pytest.approx(2 * N / 1e-20, rel=1e-12)
+
+
+def test_a_good_guess_saves_sweeps_and_a_wild_one_does_no_harm():
+    prepared = prepare(shapes.random_graph(N, 10))
+
+    def solve(guess):
+        before = prepared.iterations
+        return prepared.solve(B, guess=guess)[0], prepared.iterations - before
+
+    x, cold = solve(None)
+    near, warm = solve(x + 1e-10 * B)
+    wild, _ = solve(1e300 * B)
+    assert warm < cold / 2 < 25
+    np.testing.assert_allclose([near, wild], [x, x], rtol=0, atol=1e-13)
+
+
+def test_equal_rewards_give_their_gain_and_no_deviations():
+    prepared = prepare(shapes.random_graph(N, 10))
+    for reward in (0.0, 0.3):
+        x, gain, errors = prepared.solve(np.full(N, reward))
+        assert abs(x).max() <= errors[0] < 1e-11
+        assert abs(gain - reward) <= errors[1] < 1e-14
+
+
+def test_threads_change_no_bit_and_size_adds_no_sweeps():
+    rates = shapes.random_graph(60_000, 10)
+    b = np.random.default_rng(0).random(60_000)
+    one, three = (prepare(rates, threads=threads) for threads in (1, 3))
+    assert np.array_equal(one.solve(b)[0], three.solve(b)[0])
+    assert one.iterations == three.iterations < 70
+    assert np.array_equal(one.stationary(), three.stationary())
