@@ -104,9 +104,11 @@ def test_krylov_is_within_its_stated_errors_or_falls_back(seed):
     assert residual(rates, outflow, b, x, offset) < 1e-12
     assert (errors is None) == (prepared.route != "krylov")
     if errors:
-        true_x, true_offset, _ = reference_solve(rates, outflow, b, prepared.anchor)
-        assert abs(x - true_x).max() <= errors[0]
-        assert abs(offset - true_offset) <= errors[1]
+        # Elimination needs a better anchor than iteration does.
+        true_x, true_offset, _ = reference_solve(rates, outflow, b, prepare(rates, outflow).anchor)
+        shift = true_x[prepared.anchor]
+        assert abs(x - (true_x - shift)).max() <= errors[0]
+        assert abs(offset - true_offset - shift * outflow.any()) <= errors[1]
 
 
 def test_modest_classes_never_import_scipy_linalg():
