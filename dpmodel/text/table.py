@@ -160,16 +160,15 @@ class Table:
         return {mark for column in range(len(self.header)) for mark in self._proofs(column)}
 
     def _assumed_mark(self, row: int, column: int, cell: Readings) -> str:
-        """Settle `1,234` or `1.234` by the other columns, if the cell's own cannot."""
+        """Settle `1,234` or `1.234`, if its own column cannot, by the rest of the file."""
         text = self.rows[row][column]
-        if self._proven_marks == {POINT} or (
-            self._proven_marks == {COMMA} and self._separator != ","
-        ):
-            return next(iter(self._proven_marks))
-        if POINT in text and self._separator != ";" and not self._proven_marks:
-            return POINT  # only semicolons hint at a country where points group digits
-        if COMMA in text and self._proven_marks == {COMMA}:
-            return COMMA
+        own = POINT if POINT in text else COMMA
+        usual = COMMA if self._separator == ";" else POINT  # semicolons make room for commas
+        proven = self._proven_marks
+        if proven == {own} or (not proven and own == usual):
+            return own
+        if proven == {usual}:
+            return usual
         small, large = (cell.point, cell.comma) if POINT in text else (cell.comma, cell.point)
         raise self.error(
             row,

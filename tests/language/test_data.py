@@ -106,7 +106,7 @@ def test_a_host_can_bound_the_size_of_a_file(folder):
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("a;price\n1;1,250\n2;7\n", "row 2, column 'price': '1,250' is ambiguous"),
+        ("a;price\n1;1.250\n2;7\n", "row 2, column 'price': '1.250' is ambiguous"),
         ("a,price\n1,5\n2,7O\n", "row 3, column 'price': expected a number, but found '7O'"),
         ("a,prize\n1,5\n2,7\n", "did you mean 'prize'?"),
         ("a,price\nday,euros\n1,5\n2,7\n", "'price' stands above row 2"),
@@ -118,6 +118,13 @@ def test_a_fault_in_a_file_is_placed_in_the_model_too(folder, text, message):
         rewards(folder, "bad.csv")
     assert message in str(caught.value)
     assert caught.value.line == 4
+
+
+def test_a_column_of_text_holds_labels(folder):
+    (folder / "days.csv").write_text("day,weather\n0,wet\n1,dry\n")
+    text = """param pay = {dry: 1, wet: 5} state day in 0..1 state w in {dry, wet}
+    action a { let seen = csv("days.csv")["weather"][day] reward pay[seen] * (w == seen) }"""
+    assert parse(text, base_dir=folder).compile().rewards.tolist() == [0, 5, 1, 0]
 
 
 def test_a_bundled_model_needs_no_disk(folder):

@@ -75,6 +75,8 @@ def test_numbers_are_kept_as_written():
         ("a;price\n0,5;1.234\n", [1234]),
         ("a;price\n0,5;1,234\n", [1.234]),
         ("a,price\n1,1.234\n", [1.234]),
+        ("a;price\n1;1,459\n", [1.459]),
+        ('a,price\n0.5,"1,234"\n', [1234]),
     ],
 )
 def test_other_cells_settle_three_digits_after_a_mark(text, expected):
@@ -85,7 +87,7 @@ def test_other_cells_settle_three_digits_after_a_mark(text, expected):
     ("text", "message"),
     [
         (
-            "a;price\n1;7\n2;1,234\n",
+            "a\tprice\n1\t7\n2\t1,234\n",
             "row 3, column 'price': '1,234' is ambiguous: it could be 1.234",
         ),
         ("a;price\n1;1.234\n", "row 2, column 'price': '1.234' is ambiguous"),
