@@ -21,8 +21,11 @@ class Columns(Mapping[str, list[int | float] | list[str]]):
     A column is converted when it is asked for, so one that the model ignores can hold anything.
     """
 
-    def __init__(self, data: bytes, name: str) -> None:
-        self._table = parse_table(decode(data, name), name)
+    def __init__(self, data: bytes, name: str, limits: Limits) -> None:
+        text = decode(data, name).rstrip("\n")
+        if text.count("\n") >= limits.csv_lines:
+            raise _too_large(name, limits, "csv_lines")
+        self._table = parse_table(text, name)
 
     def __getitem__(self, name: str) -> list[int | float] | list[str]:
         column = self._column(name)
@@ -67,11 +70,13 @@ def read_confined(folder: Path | None, path: str, limits: Limits) -> bytes:
     except OSError as error:
         raise ModelError(f"cannot read '{path}': {error.strerror}") from None
     if len(data) > limits.csv_bytes:
-        raise ModelError(
-            f"'{path}' is larger than the limit of {limits.csv_bytes:,} bytes; "
-            + limits._hint("csv_bytes")
-        )
+        raise _too_large(path, limits, "csv_bytes")
     return data
+
+
+def _too_large(path: str, limits: Limits, limit: str) -> ModelError:
+    most = f"{getattr(limits, limit):,} {limit.removeprefix('csv_')}"
+    return ModelError(f"'{path}' is larger than the limit of {most}; {limits._hint(limit)}")
 
 
 def _confine(folder: Path, path: str) -> Path:

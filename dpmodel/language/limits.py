@@ -15,6 +15,7 @@ class Limits:
     nesting: int = 150  # levels of brackets, operators and blocks, counted through calls
     operations: int = 1_000_000  # in the model, with every call of a func written out
     csv_bytes: int = 20_000_000  # in one file
+    csv_lines: int = 2_000_000
 
     # Of the compiled model
     integer_bits: int = 4096

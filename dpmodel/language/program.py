@@ -41,8 +41,8 @@ class CheckedProgram:
     def read_csv(self, path: str) -> Columns:
         """Read a file in the model's folder. The caller gives a `ModelError` its position."""
         if self.bundle is None:
-            return Columns(read_confined(self.base_dir, path, self.limits), path)
+            return Columns(read_confined(self.base_dir, path, self.limits), path, self.limits)
         data = self.bundle.get(path, ModelError(f"'{path}' did not come with the model"))
         if isinstance(data, ModelError):
             raise data
-        return Columns(data, path)
+        return Columns(data, path, self.limits)

@@ -96,11 +96,11 @@ def test_only_a_regular_file_is_read(folder, path, message):
         rewards(folder, path)
 
 
-def test_a_host_can_bound_the_size_of_a_file(folder):
-    size = (folder / "prices.csv").stat().st_size
-    assert rewards(folder, "prices.csv", Limits(csv_bytes=size)) == [1.5, 2]
-    with pytest.raises(ModelError, match=r"Limits\(csv_bytes="):
-        rewards(folder, "prices.csv", Limits(csv_bytes=size - 1))
+@pytest.mark.parametrize(("limit", "size"), [("csv_bytes", 10), ("csv_lines", 3)])
+def test_a_host_can_bound_the_size_of_a_file(folder, limit, size):
+    assert rewards(folder, "data/other.csv", Limits(**{limit: size})) == [3, 4]
+    with pytest.raises(ModelError, match=rf"Limits\({limit}="):
+        rewards(folder, "data/other.csv", Limits(**{limit: size - 1}))
 
 
 @pytest.mark.parametrize(
