@@ -104,21 +104,24 @@ def least_time(call: Callable[[], object], repeats: int) -> float:
     return min(times)
 
 
-def time_in_child(call: Callable[[], object], repeats: int, limit: int) -> float | None:
-    """Return None if there is no answer within `limit` seconds: dense lines stall some peers."""
+def time_in_child(call: Callable[[], object], repeats: int, limit: int) -> float | str:
+    """Return the time, or why there is none: dense lines stall or defeat some peers."""
     context = multiprocessing.get_context("fork")
-    seconds = context.Value("d")
+    results = context.SimpleQueue()
 
     def measure() -> None:
         signal.alarm(limit)
-        seconds.value = least_time(call, repeats)
+        try:
+            results.put(least_time(call, repeats))
+        except (ArithmeticError, MemoryError, RuntimeError) as error:
+            results.put(f"failed: {error!r}")
 
     child = context.Process(target=measure)
     child.start()
     child.join()
-    if child.exitcode not in (0, -signal.SIGALRM):
-        raise SystemExit(f"a solver failed with exit code {child.exitcode}")
-    return None if child.exitcode else seconds.value
+    if child.exitcode == -signal.SIGALRM:
+        return f"no answer in {limit} s"
+    return f"failed with exit code {child.exitcode}" if results.empty() else results.get()
 
 
 def check(problem: Problem, lu: LU) -> None:
@@ -135,13 +138,10 @@ def report(label: str, problem: Problem, repeats: int, limit: int) -> None:
     print(f"{label}: {lu.n:,} states, {lu.entries:,} entries by rook LU, route {route}", flush=True)
     times = {name: time_in_child(call, repeats, limit) for name, call in calls.items()}
     for name, seconds in times.items():
-        if seconds is None:
-            print(f"  {name:<9}no answer in {limit} s")
-        else:
-            ratio = (
-                f"{times['splu'] / seconds:.2f}" if times["splu"] else f"> {limit / seconds:.0f}"
-            )
-            print(f"  {name:<9}{1e3 * seconds:9.2f} ms {ratio:>7} x splu")
+        line = seconds if isinstance(seconds, str) else f"{1e3 * seconds:9.2f} ms"
+        if isinstance(seconds, float) and isinstance(times["splu"], float):
+            line += f"{times['splu'] / seconds:8.2f} x splu"
+        print(f"  {name:<9}{line}")
 
 
 def main() -> None:

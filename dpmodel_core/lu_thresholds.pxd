@@ -18,5 +18,5 @@ cdef enum:
     SEARCH_LINES = 4  # the search stops after this many lines that offer a pivot
     LONG_LINE = 128  # a line is long if it has more entries than this,
     LONG_RATIO = 16  # and this many times more than the line that crosses it
-    PANEL = 32  # dense steps whose updates are applied together
+    PANEL = 32  # dense steps whose updates are applied together; at most MAX_PANEL
     DENSE_SPEEDUP = 12  # dense multiply-adds in the time of a sparse one

@@ -21,7 +21,7 @@ from dpmodel_core.pivot_search cimport (
 from dpmodel_core.recorder cimport (
     Recorder, open_factors, record_step, reserve, seeks_rank, settle_rank, trim
 )
-from dpmodel_core.runtime cimport allocate
+from dpmodel_core.runtime cimport allocate, poll
 
 cdef enum Outcome:
     FILLED_IN
@@ -146,7 +146,10 @@ cdef int run_sparse_phase(Job* job, Block* block) except -1 nogil:
 cdef int take_sparse_steps(Job* job, Active* a, Search* search) except -1 nogil:
     cdef Recorder* r = &job.recorder
     cdef Pivot pivot
+    cdef int64_t polled = 0
     while not has_filled_in(a.entries, a.n - r.step):
+        poll(&r.pending, DENSE_SPEEDUP * (a.visits - polled))  # a visit may well miss the cache
+        polled = a.visits
         find_pivot(search, a, r, &pivot)
         if pivot.row < 0 and a.outflow == NULL and seeks_rank(r):
             settle_rank(r)  # from here on, negligible pivots will do

@@ -120,7 +120,22 @@ def test_work_grows_linearly_with_bands_and_dense_lines(shape, pivoting, transpo
     costs = []
     for n in (2000, 20000):
         matrix = generator_matrix(random_rates(np.random.default_rng(5), shape, n, 0.3), 1.0)
-        lu = factor(matrix.T if transposed else matrix, pivoting=pivoting)
+        matrix = matrix.T if transposed else matrix
+        lu, b = factor(matrix, pivoting=pivoting), np.ones(n)
+        assert backward_error(matrix, lu.solve(b), b) < 1e-13
         assert lu.dense_steps < 100
+        costs.append(lu.work + lu.visits + lu.entries)
+    assert costs[1] < 12 * costs[0]
+
+
+@pytest.mark.parametrize("transposed", [False, True])
+def test_work_grows_linearly_when_a_line_of_ones_outweighs_all_else(transposed):
+    costs = []
+    for n in (2000, 20000):
+        walk = sp.diags_array([np.full(n - 1, 0.1)] * 2, offsets=[1, -1])
+        matrix = sp.hstack([sp.csr_array(np.ones((n, 1))), generator_matrix(walk)[:, 1:]])
+        lu = factor(matrix.T if transposed else matrix)
+        assert lu.rank == n
+        assert_bounded(lu, 2, "rook")
         costs.append(lu.work + lu.visits + lu.entries)
     assert costs[1] < 12 * costs[0]

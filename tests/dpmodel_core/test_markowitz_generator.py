@@ -111,8 +111,9 @@ def test_work_grows_linearly_with_bands_and_dense_lines(shape, last, transposed)
     costs = []
     for n in (15_000, 150_000):
         rates = random_rates(np.random.default_rng(3), shape, n, 1)
-        lu = factor_generator(rates.T if transposed else rates, np.full(n, 1e-3), last=last)
-        assert lu.rank == n
+        outflow = np.full(n, 1e-3)
+        lu = factor_generator(rates.T if transposed else rates, outflow, last=last)
+        np.testing.assert_allclose(lu.solve(outflow), 1, rtol=1e-11)  # A e is the outflow
         assert lu.dense_steps < 100
         costs.append(lu.work + lu.visits + lu.entries)
     assert costs[1] < 12 * costs[0]
