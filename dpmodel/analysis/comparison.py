@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dpmodel.analysis.comparison_page import comparison_page
 from dpmodel.analysis.chance import Start, check_count, find_start
+from dpmodel.analysis.choices import action_codes
+from dpmodel.analysis.comparison_page import comparison_page
 from dpmodel.analysis.occupancy import occupancy
 from dpmodel.analysis.page import count_text, number_text, plain_text
 from dpmodel.analysis.regret import Regret, loss_from, regret
@@ -177,6 +178,5 @@ def _action_texts(solution: Solution) -> Column:
     mdp, pairs = solution.mdp, solution._pairs
     if mdp._notes.actions is None:
         return mdp._policy_numbers(pairs)
-    codes = mdp._notes.actions.codes[pairs]
-    _, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
+    _, firsts, places = np.unique(action_codes(mdp, pairs), return_index=True, return_inverse=True)
     return np.array([action_text(mdp, mdp._action(pair)) for pair in pairs[firsts]])[places]

@@ -3,7 +3,10 @@
 import math
 from typing import TYPE_CHECKING
 
+import numpy as np
+
 from dpmodel.analysis import wording
+from dpmodel.analysis.choices import action_codes
 from dpmodel.analysis.page import (
     Line,
     Page,
@@ -16,9 +19,14 @@ from dpmodel.analysis.page import (
     share_text,
 )
 from dpmodel.analysis.regret import loss_from
+from dpmodel.system import Floats, Offsets
 
 if TYPE_CHECKING:
     from dpmodel.analysis.comparison import Comparison, Shortfall
+
+_MOST_HABITS = 4
+_SLIGHT = 0.01  # of the gain lost
+_MOSTLY = 0.8  # of a habit's cost
 
 
 def comparison_page(comparison: "Comparison") -> Page:
@@ -35,6 +43,7 @@ def comparison_page(comparison: "Comparison") -> Page:
             Line(),
             _side_by_side(comparison),
         ),
+        *_habits(comparison),
         *_worst(comparison),
     ]
 
@@ -61,13 +70,41 @@ def _side_by_side(comparison: "Comparison") -> Table:
         (wording.order_text(n), other.coefficient(n)[start], best.coefficient(n)[start])
         for n in range(lowest, -1)
     ]
-    for name in wording.worth_names(best):
+    # Biases can be compared only where the gains are equal.
+    for name in wording.worth_names(best)[: 1 if comparison.loss else 2]:
         rows.append((name, getattr(other, name)[start], getattr(best, name)[start]))
     for name in comparison.reports | comparison.optimal_reports:
         means = comparison.reports.get(name), comparison.optimal_reports.get(name)
         rows.append((f"mean {name}", *means))
     cells = [[name, *("" if x is None else number_text(x) for x in pair)] for name, *pair in rows]
     return Table(["", comparison.name, "optimum"], cells, "<>>")
+
+
+def _habits(comparison: "Comparison") -> Page:
+    """Add up the losses per period by the two actions, where that tells more than single states."""
+    best, other, losses = comparison.solution, comparison.evaluation, comparison._regret
+    if best.value is not None or comparison._shares is None or comparison.loss <= 0:
+        return []
+    costs = np.where(losses.orders == 0, comparison._shares * losses.amounts, 0)
+    states = np.flatnonzero(costs > 0)
+    theirs, ours = (action_codes(best.mdp, policy._pairs)[states] for policy in (other, best))
+    _, groups = np.unique(theirs * (int(ours.max(initial=0)) + 1) + ours, return_inverse=True)
+    parts = np.bincount(groups, costs[states]) / comparison.loss
+    largest = [group for group in np.argsort(-parts)[:_MOST_HABITS] if parts[group] >= _SLIGHT]
+    if len(states) <= max(len(comparison.worst), len(parts)) or parts[largest].sum() < 1 / 2:
+        return []
+    rows = [_habit(comparison, states[groups == group], costs) for group in largest]
+    headings = [comparison.name, "optimum", "per period", "mostly in"]
+    return section("The choices that cost most", Table(headings, rows, "<<><"))
+
+
+def _habit(comparison: "Comparison", states: Offsets, costs: Floats) -> list[str]:
+    mdp, policies = comparison.solution.mdp, (comparison.evaluation, comparison.solution)
+    states = states[np.argsort(-costs[states])]
+    running = np.cumsum(costs[states])
+    costliest = states[: np.searchsorted(running, _MOSTLY * running[-1]) + 1]
+    actions = (wording.action_text(mdp, policy.action(states[0])) for policy in policies)
+    return [*actions, number_text(running[-1], 3), wording.region_text(mdp, costliest)]
 
 
 def _worst(comparison: "Comparison") -> Page:
@@ -87,7 +124,8 @@ def _worst(comparison: "Comparison") -> Page:
     ]
     align = "<" * (len(names) + 2) + (">" if valued else "<>>>")
     page = section(
-        "Where it loses most", Table([*names, comparison.name, "optimum", *measures], rows, align)
+        "The states where it loses most",
+        Table([*names, comparison.name, "optimum", *measures], rows, align),
     )
     if more := int((comparison._regret.amounts > 0).sum()) - len(rows):
         page.append(note(f"And {more:,} more: see --top, or --format csv."))
@@ -99,4 +137,4 @@ def _costs(item: "Shortfall") -> list[str]:
     if item.share is None:
         return [*cells, "", ""]
     cost = number_text(item.share * item.loss, 3) if item.order == 0 else ""
-    return [*cells, share_text(item.share), cost]
+    return [*cells, f"{100 * item.share:.3g}%", cost]

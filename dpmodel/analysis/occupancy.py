@@ -12,6 +12,9 @@ from dpmodel.system import Floats, Offsets
 
 Classes = ClosedClasses | tuple[ClosedClass, ...]
 
+_FIRST_PERIODS = 60
+_FIRST_WORK = 30_000_000  # multiply-adds
+
 
 @dataclass(frozen=True, eq=False)
 class Occupancy:
@@ -36,6 +39,22 @@ def occupancy(evaluation: Evaluation, start: int) -> Occupancy:
         return Occupancy(None, {}, obstacle=str(error))
     means = _means(evaluation.mdp, evaluation._pairs, found.distribution)
     return Occupancy(found.distribution, means, found.classes)
+
+
+def first_visits(evaluation: Evaluation, start: int) -> Floats:
+    """Return shares of the first few periods, which the long run forgets. They sum to 1."""
+    system = evaluation.mdp._system
+    arrivals = system.rows(system.pair_rows[evaluation._pairs]).T
+    now = np.zeros(system.n_states)
+    now[start] = 1
+    visits = now.copy()
+    for _ in range(min(_FIRST_PERIODS, _FIRST_WORK // (arrivals.nnz + len(now)))):
+        now = arrivals @ now
+        if not 0 < (total := now.sum()) < np.inf:
+            break
+        now /= total
+        visits += now
+    return visits / visits.sum()
 
 
 def _over_horizon(evaluation: Evaluation, start: int, horizon: int) -> Occupancy:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from dpmodel.analysis.chance import Start, check_count, find_start
-from dpmodel.analysis.occupancy import Classes, occupancy
+from dpmodel.analysis.occupancy import Classes, first_visits, occupancy
 from dpmodel.analysis.page import count_text, number_text, plain_text
 from dpmodel.analysis.rules import Rule, find_rules
 from dpmodel.analysis.summary_page import room_for_rules, summary_page
@@ -61,7 +61,8 @@ def summarize(
     bare = Summary(solution, state, (), found.classes, found.shares, found.reports, found.obstacle)
     # A horizon's shares of time belong to all its periods, and its rules to the first alone.
     shares = found.shares if solution._objective.horizon is None else None
-    rules = find_rules(solution.mdp, solution._pairs, shares, state, limit or room_for_rules(bare))
+    early = first_visits(solution, state)
+    rules = find_rules(solution.mdp, solution._pairs, shares, early, limit or room_for_rules(bare))
     return replace(bare, rules=tuple(rules))
 
 

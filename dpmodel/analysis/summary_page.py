@@ -6,13 +6,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dpmodel.analysis import wording
-from dpmodel.analysis.grid import holds_labels
 from dpmodel.analysis.page import (
     Line,
     Page,
     Table,
     count_text,
-    exact_text,
     lay_out,
     note,
     number_text,
@@ -21,9 +19,8 @@ from dpmodel.analysis.page import (
 )
 from dpmodel.analysis.rules import Rule
 from dpmodel.mdp import MDP
-from dpmodel.names import Column
 from dpmodel.solver import Evaluation, Solution
-from dpmodel.system import ROUNDING, Offsets
+from dpmodel.system import ROUNDING, Indices
 
 if TYPE_CHECKING:
     from dpmodel.analysis.summary import Summary
@@ -82,7 +79,7 @@ def _rules(summary: "Summary") -> Page:
     evaluation = summary.evaluation
     horizon = evaluation._objective.horizon
     name = "Policy" if horizon is None else f"Policy with {count_text(horizon, 'period')} to go"
-    page = section(name, _rule_table(evaluation.mdp, summary.rules))
+    page = section(name, _rule_table(evaluation.mdp, summary.rules, _is_timed(summary)))
     if summary.n_left_out:
         page.append(note(_left_out(summary)))
     if any(rule.errors for rule in summary.rules):
@@ -92,13 +89,19 @@ def _rules(summary: "Summary") -> Page:
     return page
 
 
-def _rule_table(mdp: MDP, rules: tuple[Rule, ...]) -> Table:
+def _is_timed(summary: "Summary") -> bool:
+    """Shares of time say nothing where paths stop, multiply, or come to rest in one state."""
+    lively = len(summary.classes) > 0 and len(summary.classes[0].states) > 1
+    shared = any(rule.share for rule in summary.rules)
+    return lively and shared and not _branches(summary.evaluation.mdp)
+
+
+def _rule_table(mdp: MDP, rules: tuple[Rule, ...], timed: bool) -> Table:
     names = [variable.name for variable in mdp._notes.states.variables]
     if len(names) > _MOST_COLUMNS:
         names, rows = ["when"], [[rule._condition()] for rule in rules]
     else:
         rows = [[rule._bounds(name) for name in names] for rule in rules]
-    timed = any(rule.share for rule in rules) and not _branches(mdp)
     for row, rule in zip(rows, rules, strict=True):
         row += [rule.action, f"{rule.n_states:,}", *[share_text(rule.share or 0)] * timed]
     headings = [*names, "action", "states", *["time"] * timed]
@@ -107,9 +110,8 @@ def _rule_table(mdp: MDP, rules: tuple[Rule, ...]) -> Table:
 
 def _left_out(summary: "Summary") -> str:
     text = f"Left out: {count_text(summary.n_left_out, 'state')}"
-    shares = [rule.share for rule in summary.rules if rule.share]
-    if shares and summary.distribution is not None:
-        rest = 1 - math.fsum(shares) / summary.distribution.sum()
+    if _is_timed(summary) and summary.distribution is not None:
+        rest = summary.distribution.sum() - math.fsum(rule.share or 0 for rule in summary.rules)
         text += f", with {share_text(rest) if rest > 1e-12 else 'next to none'} of the time"
     return text + ". See --max-rules, or --format csv."
 
@@ -145,7 +147,7 @@ def _classes(summary: "Summary") -> Page:
         return section(name, Line("  None: every path stops in the end."))
     shown = [classes[i] for i in range(min(len(classes), _MOST_CLASSES))]
     measure, write = ("weight", number_text) if _branches(mdp) else ("chance", share_text)
-    rows = [[write(c.chance), number_text(c.gain), _region(mdp, c.states)] for c in shown]
+    rows = [[write(c.chance), number_text(c.gain), _members(mdp, c.states)] for c in shown]
     page = section(name, Table([measure, "gain", "states"], rows, ">><"))
     total, notes = float(summary.distribution.sum()), []
     if more := len(classes) - len(shown):
@@ -156,29 +158,12 @@ def _classes(summary: "Summary") -> Page:
     return [*page, note(" ".join(notes))] if notes else page
 
 
-def _region(mdp: MDP, states: Offsets) -> str:
-    """Describe a set of states by its bounds."""
+def _members(mdp: MDP, states: Indices) -> str:
     if len(states) == 1:
         return f"{wording.state_text(mdp, int(states[0]))}, for ever"
     if len(states) == mdp.n_states:
         return f"all {len(states):,} states"
-    names = mdp._notes.states
-    bounds = [
-        f"{variable.name} = {text}"
-        for variable, column in zip(names.variables, names.columns(states).values(), strict=True)
-        if (text := _bounds(column, variable.values))
-    ]
-    return f"{len(states):,} states" + (f" within {', '.join(bounds)}" if bounds else "")
-
-
-def _bounds(taken: Column, domain: Column) -> str | None:
-    """Write the values that a variable takes; None if they span its domain."""
-    if holds_labels(domain):
-        labels = domain[np.isin(domain, taken)]
-        return None if len(labels) == len(domain) else " or ".join(labels)
-    ends = taken.min().item(), taken.max().item()
-    spans = ends == (domain.min(), domain.max())
-    return None if spans else "..".join(map(exact_text, dict.fromkeys(ends)))
+    return wording.region_text(mdp, states)
 
 
 def _reports(summary: "Summary") -> Page:

@@ -2,9 +2,13 @@
 
 import math
 
-from dpmodel.analysis.page import Line, Page, count_text, number_text
+import numpy as np
+from numpy.typing import NDArray
+
+from dpmodel.analysis.grid import holds_labels
+from dpmodel.analysis.page import Line, Page, count_text, exact_text, number_text
 from dpmodel.mdp import MDP
-from dpmodel.names import Action, format_values
+from dpmodel.names import Action, Column, format_values
 from dpmodel.solver import Evaluation, Solution
 from dpmodel.solver.exact import fraction_text
 
@@ -48,6 +52,27 @@ def state_text(mdp: MDP, state: int) -> str:
     """Write `stock = 7`, or `state 7` where the states have only numbers."""
     values = mdp.state(state)
     return f"state {state}" if values in ({}, {"state": state}) else format_values(values)
+
+
+def region_text(mdp: MDP, states: NDArray[np.integer]) -> str:
+    """Describe a set of states by its bounds."""
+    names = mdp._notes.states
+    bounds = [
+        f"{variable.name} = {text}"
+        for variable, column in zip(names.variables, names.columns(states).values(), strict=True)
+        if (text := _bounds(column, variable.values))
+    ]
+    return count_text(len(states), "state") + (f" within {', '.join(bounds)}" if bounds else "")
+
+
+def _bounds(taken: Column, domain: Column) -> str | None:
+    """Write the values that a variable takes; None if they span its domain."""
+    if holds_labels(domain):
+        labels = domain[np.isin(domain, taken)]
+        return None if len(labels) == len(domain) else " or ".join(labels)
+    ends = taken.min().item(), taken.max().item()
+    spans = ends == (domain.min(), domain.max())
+    return None if spans else "..".join(map(exact_text, dict.fromkeys(ends)))
 
 
 def origin_text(mdp: MDP, start: int) -> str:

@@ -69,7 +69,7 @@ def of_stats(stats: Stats) -> Page:
         for c in stats.classes
     ]
     classes = Table(["classes", "method", "count", "states", "largest"], rows, "<<>>>")
-    table = Table((), [[name, text] for name, text in facts.items() if text], "<<")
+    table = Table((), [[name, text] for name, text in facts.items() if text not in ("", "0")], "<<")
     return section("Statistics", table, *((Line(), classes) if rows else ()))
 
 

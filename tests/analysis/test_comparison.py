@@ -1,4 +1,5 @@
 import math
+import re
 
 import numpy as np
 import pytest
@@ -104,3 +105,11 @@ def test_an_evaluation_is_judged_by_the_solution_s_criterion():
     assert compare(solution, evaluation).loss == pytest.approx(4.8)
     with pytest.raises(ModelError, match="another model"):
         compare(solution, dpmodel.evaluate(compiled(MACHINE, fee=1), "never"))
+
+
+def test_losses_are_added_up_by_the_choice():
+    # The clock goes round, so each of 40 states has the same share; idling loses 2 in 30 of them.
+    text = """state hour in 0..39 action idle { } action work { reward if hour < 30 then 2 else -1 }
+    nature { hour' = (hour + 1) % 40 } policy lazy { idle }"""
+    page = " ".join(str(compare(solved(text), "lazy")).split())
+    assert re.search(r"idle work 1.5 2[45] states within hour = [0-6]\.\.2[3-9] ", page)

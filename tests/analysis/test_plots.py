@@ -30,7 +30,8 @@ def test_one_variable_gives_lines():
     solution = dpmodel.solve(example("fishery", K=100))
     policy, bias, shares = (axes.lines[0].get_xydata() for axes in plot(solution).axes)
     assert policy.tolist() == np.column_stack([np.arange(101), solution.policy]).tolist()
-    assert bias[:, 1] == pytest.approx(solution.bias)
+    assert np.isnan(bias[1, 1])  # stock 0 has another gain, so its bias stands alone
+    assert np.delete(bias[:, 1], 1) == pytest.approx(solution.bias)
     rewards = solution.policy - 0.1 * solution.policy**2 / 100
     assert shares[:, 1] @ rewards == pytest.approx(solution.gain[100])
 
@@ -48,7 +49,7 @@ def test_two_variables_give_heat_maps():
 def test_more_variables_give_slices(tmp_path):
     solution = solved(CUBE)
     figure = plot(solution, tmp_path / "cube.png")
-    assert "the 6 most visited of 24 slices" in figure.get_suptitle()
+    assert "6 of 24 slices" in figure.get_suptitle()
     assert all("sky = clear" in axes.get_title() for axes in figure.axes[:6])
     assert (tmp_path / "cube.png").read_bytes().startswith(b"\x89PNG")
     line = plot(solution, at={"month": 3, "sky": "rain", "y": 4}).axes[1].lines[0]

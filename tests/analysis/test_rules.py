@@ -36,7 +36,8 @@ def model_with_policy(domains, choose, keep=None):
 
 
 def rules_of(mdp, limit=30, shares=None, start=0):
-    rules = find_rules(mdp, np.arange(mdp.n_states), shares, start, limit)
+    early = np.eye(1, mdp.n_states, start)[0]
+    rules = find_rules(mdp, np.arange(mdp.n_states), shares, early, limit)
     assert len(rules) <= limit
     covered = []
     for index in range(mdp.n_states):
@@ -170,7 +171,7 @@ def test_unnamed_actions_go_by_number():
     states = np.repeat(np.arange(30), 30)
     mdp = MDP.from_pairs(states, np.zeros(900), np.eye(30)[states])
     pairs = mdp._policy_pairs(np.maximum(np.arange(30) - 9, 0))
-    assert list(map(str, find_rules(mdp, pairs, None, 0, 10))) == [
+    assert list(map(str, find_rules(mdp, pairs, None, np.zeros(30), 10))) == [
         "state = 0..9: action 0",
         "state = 10..29: action state - 9",
     ]

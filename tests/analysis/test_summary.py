@@ -116,3 +116,10 @@ def test_bad_calls():
         summarize(solved(RUIN), max_rules=0)
     with pytest.raises(ModelError, match="x cannot be 9"):
         summarize(solved(RUIN), start={"x": 9})
+
+
+def test_the_way_to_the_end_comes_before_states_never_met():
+    text = """state x in 0..199 initial x = 100
+    action set(a in 0..1) { reward a == x % 2; x' = if x < 104 then x + 1 else x }"""
+    rules = summarize(solved(text), max_rules=5).rules
+    assert [rule.ranges["x"] for rule in rules] == [(x, x) for x in range(100, 105)]

@@ -5,29 +5,34 @@ from dataclasses import dataclass
 import numpy as np
 
 from dpmodel.analysis import wording
-from dpmodel.analysis.choices import NUMBER, Choices
+from dpmodel.analysis.choices import NUMBER, Choices, action_codes
 from dpmodel.analysis.comparison import Comparison
 from dpmodel.analysis.grid import holds_labels
 from dpmodel.analysis.occupancy import occupancy
 from dpmodel.analysis.page import number_text
 from dpmodel.analysis.summary import Summary
 from dpmodel.mdp import MDP
-from dpmodel.names import Column
+from dpmodel.names import Action, Column
 from dpmodel.solver import Evaluation
 from dpmodel.system import Floats, Offsets
 
 _MOST_CATEGORIES = 10
+_FEW_AMOUNTS = 2
 _MOST_ARGUMENTS = 3
 
 
 @dataclass(frozen=True, eq=False)
 class Layer:
-    """A number for each state, NaN for none. With `categories`, it is a place among them."""
+    """A number for each state, NaN for none. With `categories`, it is a place among them.
+
+    With a `basis`, the numbers of two states can be compared only where their bases are equal.
+    """
 
     title: str
     values: Floats
     categories: Column | None = None
     is_share: bool = False
+    basis: Floats | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,11 +54,12 @@ def scene(result: Evaluation | Summary | Comparison) -> Scene:
         evaluation, start, shares = result.evaluation, result.start, result.distribution
     else:
         evaluation, start, shares = result.evaluation, result.start, result._shares
-        extra, prefix = [_losses(result)], f"{result.name}, "
+        extra, prefix = [_losses(result)], f"{result.name}: "
     first, last = (wording.worth_names(evaluation)[end] for end in (0, -1))
+    basis = evaluation.gain if evaluation.value is None else None
     layers = [
         *_policy(evaluation.mdp, evaluation._pairs),
-        Layer(last.capitalize(), _finite(getattr(evaluation, last))),
+        Layer(last.capitalize(), _finite(getattr(evaluation, last)), basis=basis),
         *extra,
     ]
     weights = np.zeros(evaluation.mdp.n_states)
@@ -63,7 +69,7 @@ def scene(result: Evaluation | Summary | Comparison) -> Scene:
         layers.append(Layer(f"{span} of time", shares, is_share=True))
         weights += shares
     worth = number_text(getattr(evaluation, first)[start])
-    caption = f"{prefix}{evaluation.criterion}: {first} {worth}"
+    caption = f"{prefix}{first} {worth} (criterion: {evaluation.criterion})"
     return Scene(evaluation.mdp, caption, layers, weights)
 
 
@@ -79,10 +85,10 @@ def _losses(comparison: Comparison) -> Layer:
 def _policy(mdp: MDP, pairs: Offsets) -> list[Layer]:
     """Show a few distinct actions whole; of many, show the name and each argument apart."""
     names = mdp._notes.actions
-    codes = mdp._policy_numbers(pairs) if names is None else names.codes[pairs]
-    _, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
-    if len(firsts) <= _MOST_CATEGORIES:
-        texts = [wording.action_text(mdp, mdp._action(pair)) for pair in pairs[firsts]]
+    _, firsts, places = np.unique(action_codes(mdp, pairs), return_index=True, return_inverse=True)
+    actions = [mdp._action(pair) for pair in pairs[firsts[: _MOST_CATEGORIES + 1]]]
+    if len(actions) <= _MOST_CATEGORIES and not _are_amounts(actions):
+        texts = [wording.action_text(mdp, action) for action in actions]
         return [Layer("Policy", places.astype(float), np.array(texts))]
     choices = Choices(mdp, pairs)
     kinds, places, counts = np.unique(choices.kinds, return_inverse=True, return_counts=True)
@@ -95,6 +101,13 @@ def _policy(mdp: MDP, pairs: Offsets) -> list[Layer]:
         for name, values in usage.arguments.items()
     ]
     return layers + arguments[:_MOST_ARGUMENTS]
+
+
+def _are_amounts(actions: list[Action]) -> bool:
+    """Tell whether actions differ only in one number, for which a scale beats a key."""
+    values = [value for action in actions for value in action.arguments.values()]
+    numeric = len(values) == len(actions) and not isinstance(values[0], str)
+    return len(actions) > _FEW_AMOUNTS and numeric and len({a.name for a in actions}) == 1
 
 
 def _argument(mdp: MDP, action: str, name: str, states: Offsets, values: Column) -> Layer:

@@ -67,6 +67,10 @@ def draw_sweep(sweep: Sweep) -> Figure:
         others = [f"{name} = {exact_text(point.params[name])}" for name in sweep.vary]
         del others[list(sweep.vary).index(along)]
         curves.setdefault(", ".join(others), []).append(point)
+    # A change is one from the table's row before, which must be the point before on the curve.
+    marked = (
+        along == [name for name in sweep.vary if name == along or len(sweep.vary[name]) > 1][-1]
+    )
     measures = _measures(sweep)
     failed = sum(point.error is not None for point in sweep.points)
     caption = f"{sweep.criterion or 'sweep'}: {count_text(len(sweep.points), 'point')}"
@@ -77,11 +81,11 @@ def draw_sweep(sweep: Sweep) -> Figure:
     for axes, (title, measure) in zip(panels, measures, strict=True):
         style.tidy(axes, title)
         lines = [
-            _draw_curve(axes, xs, points, measure, colour)
+            _draw_curve(axes, xs, points, measure, colour, marked)
             for points, colour in zip(curves.values(), _colours(len(curves)), strict=True)
         ]
     style.name_axis(panels[-1].xaxis, along, ticks)
-    _sweep_legend(panels[0], lines, list(curves))
+    _sweep_legend(panels[0], dict(zip(curves, lines, strict=True)), marked)
     return figure
 
 
@@ -116,21 +120,21 @@ def _colours(count: int) -> list[object]:
 
 
 def _draw_curve(
-    axes: Axes, xs: Floats, points: list[SweepPoint], measure: Measure, colour: object
+    axes: Axes, xs: Floats, points: list[SweepPoint], measure: Measure, colour: object, marked: bool
 ) -> Line2D:
     """Join the points, and fill in those where the policy changed."""
     order = np.argsort(xs)
     ys = np.array([measure(point) for point in points], dtype=float)
     ys[~np.isfinite(ys)] = np.nan
-    changed = np.array([bool(point.policy_changed) for point in points])
+    changed = np.array([False, *(marked and bool(point.policy_changed) for point in points[1:])])
     (line,) = axes.plot(xs[order], ys[order], "o-", color=colour, markerfacecolor="white")
     axes.plot(xs[changed], ys[changed], "o", color=colour)
     return line
 
 
-def _sweep_legend(axes: Axes, lines: list[Line2D], names: list[str]) -> None:
-    shown = range(0, len(lines), len(lines) // 7 + 1) if len(lines) > 1 else range(0)
-    colour = "black" if shown else style.COLOURS[0]
-    changed = Line2D([], [], color=colour, marker="o", linewidth=0)
-    handles = [*(lines[i] for i in shown), changed]
-    style.legend(axes, handles, [*(names[i] for i in shown), "the policy changed"])
+def _sweep_legend(axes: Axes, curves: dict[str, Line2D], marked: bool) -> None:
+    key = dict(list(curves.items())[:: len(curves) // 7 + 1]) if len(curves) > 1 else {}
+    if marked:
+        colour = "black" if key else style.COLOURS[0]
+        key["the policy changed"] = Line2D([], [], color=colour, marker="o", linewidth=0)
+    style.legend(axes, list(key.values()), list(key))

@@ -17,9 +17,11 @@ from dpmodel.names import Column, Value, format_values
 from dpmodel.system import Floats, Offsets
 
 _MOST_SLICES = 6
+_UNVISITED = 1e-12  # the weight of a slice that is never visited
 _MOST_CELLS = 600  # along one side of a heat map
+_FEW_BREAKS = 4
 _FEW_POINTS = 40  # so many are marked one by one
-_SHARE_DECADES = 1e-6  # the least share that gets a colour, beside the largest
+_SHARE_DECADES = 1e-4  # the least share that gets a colour, beside the largest
 _TAIL = 1e-4  # of the time, left out at each end of a zoomed distribution
 
 
@@ -33,7 +35,7 @@ def draw(scene: Scene, at: Mapping[str, Value]) -> Figure:
         return _draw_lines(scene, caption, grid, free[0] if free else None, states)
     slices, count = _slices(scene, grid, sorted(free[2:]), states)
     if count > len(slices):
-        caption += f"; the {len(slices)} most visited of {count:,} slices"
+        caption += f"; {len(slices)} of {count:,} slices"
     across, up = (_Side.of(grid, axis, states) for axis in sorted(free[:2]))
     return _draw_maps(scene, caption, across, up, slices)
 
@@ -58,8 +60,20 @@ def _draw_lines(
         if layer.is_share:
             _draw_shares(axes, layer, xs, layer.values[states], colour)
         else:
-            _draw_line(axes, layer, xs, layer.values[states], colour, not holds_labels(values))
+            _draw_line(axes, layer, *_broken(layer, xs, states), colour, not holds_labels(values))
     return figure
+
+
+def _broken(layer: Layer, xs: Floats, states: Offsets) -> tuple[Floats, Floats]:
+    """Return the points of a line, with a gap at each of the few places where its basis jumps."""
+    ys = layer.values[states]
+    if layer.basis is None:
+        return xs, ys
+    basis = layer.basis[states]
+    breaks = 1 + np.flatnonzero(~np.isclose(basis[1:], basis[:-1], atol=0))
+    if len(breaks) > _FEW_BREAKS:
+        return xs, ys
+    return np.insert(xs, breaks, xs[breaks]), np.insert(ys, breaks, np.nan)
 
 
 def _draw_line(axes: Axes, layer: Layer, xs: Floats, ys: Floats, colour: str, join: bool) -> None:
@@ -121,21 +135,31 @@ class _Side:
 def _slices(
     scene: Scene, grid: Grid, axes: list[int], states: Offsets
 ) -> tuple[list[tuple[str, Offsets]], int]:
-    """Return the title and the states of the weightiest slices, and the count of all slices."""
+    """Return the title and the states of a few slices, and the count of all slices."""
     if not axes:
         return [("", states)], 1
     codes = np.zeros(len(states), np.int64)
     for axis in axes:
         codes = codes * len(grid.values[axis]) + grid.ranks[axis][states]
-    _, places = np.unique(codes, return_inverse=True)
+    _, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
     weights = np.bincount(places, scene.weights[states])
     slices = []
-    for place in np.sort(np.argsort(-weights, kind="stable")[:_MOST_SLICES]):
+    for place in _varied(weights, np.array([grid.ranks[axis][states[firsts]] for axis in axes])):
         members = states[places == place]
         values = scene.mdp.state(int(members[0]))
         lines = [format_values({grid.names[axis]: values[grid.names[axis]]}) for axis in axes]
         slices.append(("\n".join(style.label(line, 24) for line in lines[:6]), members))
     return slices, len(weights)
+
+
+def _varied(weights: Floats, ranks: Offsets) -> list[int]:
+    """Choose slices by weight, less so where a variable has a value that is already shown."""
+    chosen, repeats = [], np.zeros(len(weights))
+    for _ in range(min(len(weights), _MOST_SLICES)):
+        chosen.append(int(np.argmax((weights + _UNVISITED) / (1 + repeats))))
+        repeats += (ranks == ranks[:, chosen[-1:]]).sum(axis=0)
+        repeats[chosen[-1]] = np.inf
+    return sorted(chosen)
 
 
 def _draw_maps(

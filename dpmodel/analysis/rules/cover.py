@@ -16,7 +16,7 @@ from dpmodel.names import Value
 from dpmodel.system import Floats, Offsets
 
 _ALL_STATES = 0.25  # the weight of all states together, beside 1 for the long run
-_START = 0.05  # the weight of the initial state
+_EARLY = 0.25  # the weight of the first periods
 _SEED_WORK = 100_000  # states times seeds, for each rule
 _MOST_SEEDS = 6
 _FITTED_WORTH = 0.5  # a fitted rule must cover twice what an exact one does
@@ -67,14 +67,13 @@ class _Patch:
 
 
 def find_rules(
-    mdp: MDP, pairs: Offsets, shares: Floats | None, start: int, limit: int
+    mdp: MDP, pairs: Offsets, shares: Floats | None, early: Floats, limit: int
 ) -> list[Rule]:
-    """Describe a policy in at most `limit` rules, which favour `start` and the long-run `shares`.
+    """Describe a policy in at most `limit` rules, which favour the long-run and `early` shares.
 
     The rules are exact, unless an argument that takes many values needs far fewer fitted ones.
     """
-    weights = np.full(mdp.n_states, _ALL_STATES / mdp.n_states)
-    weights[start] += _START
+    weights = _ALL_STATES / mdp.n_states + _EARLY * early
     if shares is not None and shares.any():
         weights += shares / shares.sum()
     search = _Search(Grid(mdp._notes.states), Choices(mdp, pairs))
