@@ -141,6 +141,13 @@ def test_links_lead_somewhere(page):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
+def test_the_tutorial_quotes_its_model():
+    model = (ROOT / "examples" / "aquaculture.dpm").read_text(encoding="utf-8")
+    page = (ROOT / "docs" / "tutorial.md").read_text(encoding="utf-8")
+    quoted = [sample.text in model for sample in samples("", page) if sample.kind == "text"]
+    assert quoted and all(quoted)
+
+
 @pytest.mark.parametrize(
     "text",
     [

@@ -66,6 +66,13 @@ def number_text(value: float, digits: int = _DIGITS) -> str:
 
 def exact_text(value: object) -> str:
     """Write a value of the model as its author would."""
+    if isinstance(value, dict):
+        entries = (f"{exact_text(key)}: {exact_text(item)}" for key, item in value.items())
+        return f"{{{', '.join(entries)}}}"
+    if isinstance(value, list):
+        return f"[{', '.join(map(exact_text, value))}]"
+    if isinstance(value, bool):
+        return str(value).lower()
     return f"{value + 0.0:.12g}" if isinstance(value, float) else str(value)
 
 
