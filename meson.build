@@ -7,7 +7,7 @@ project(
 py = import('python').find_installation(pure: false)
 
 install_subdir('dpmodel', install_dir: py.get_install_dir())
-install_subdir('grammars', install_dir: py.get_install_dir() / 'dpmodel')
 install_subdir('examples', install_dir: py.get_install_dir() / 'dpmodel')
 
+subdir('grammars')
 subdir('dpmodel_core')

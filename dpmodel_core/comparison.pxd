@@ -2,6 +2,9 @@ from libc.stdint cimport int32_t, int64_t
 
 from dpmodel_core.equation cimport Equation
 
+cdef enum:
+    CLEAR_LEAD = 64  # tolerances; a smaller lead may have been there, unseen, at an earlier order
+
 
 # By how much one action beats another at one order, and how much of that rounding could explain.
 cdef struct Lead:

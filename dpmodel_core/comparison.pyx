@@ -29,7 +29,8 @@ cdef Lead compare_pairs(
 
 
 cdef inline bint undecided(Lead lead) noexcept nogil:
-    return fabs(lead.amount) <= lead.tolerance and lead.tolerance > tolerance(exact(0), 0)
+    cdef bint rounded = lead.tolerance > tolerance(exact(0), 0)
+    return rounded and fabs(lead.amount) <= CLEAR_LEAD * lead.tolerance
 
 
 cdef inline Lead sharper(Lead one, Lead other) noexcept nogil:

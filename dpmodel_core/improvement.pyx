@@ -13,7 +13,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from dpmodel_core.coefficient cimport Coefficient
-from dpmodel_core.comparison cimport Lead, compare_pairs
+from dpmodel_core.comparison cimport CLEAR_LEAD, Lead, compare_pairs
 from dpmodel_core.equation cimport Equation
 from dpmodel_core.expansion cimport Expansion
 from dpmodel_core.noisy cimport Noisy, is_zero, tolerance
@@ -35,8 +35,6 @@ cdef enum:
 # A pair leaves a tie at this share of the tolerance, so that a new leader is not displaced back.
 cdef double LEAVING_SHARE = 0.25
 cdef double BLUR = 1e-3  # of the largest reward
-# A lead that is this close to its tolerance may have been there, unseen, at an earlier order.
-cdef double WEAK_LEAD = 64
 
 
 cdef struct Round:
@@ -266,7 +264,7 @@ cdef inline bint challenge(
     if wins(lead):
         return True
     if lead.amount < -LEAVING_SHARE * lead.tolerance:
-        if order > 0 and (round.flags[k] & BLURRED or -lead.amount < WEAK_LEAD * lead.tolerance):
+        if order > 0 and (round.flags[k] & BLURRED or -lead.amount < CLEAR_LEAD * lead.tolerance):
             tally.doubt = s
         round.flags[k] = 0
     elif order >= 0 and a.pair_rows[k] == a.pair_rows[leader]:

@@ -49,6 +49,7 @@ kernels = [
   'elimination',
   'evm',
   'exits',
+  'gauss_seidel',
   'expansion',
   'factors',
   'fronts',

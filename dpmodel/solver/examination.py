@@ -33,8 +33,11 @@ class Verdict:
     order: int = 0
     sharp_order: int = 0  # the last one through which no tie was in doubt
     state: int = -1
+    displaced: int = 0  # the states that improved at `order`
     better: Offsets | None = None
     values: dict[int, Floats] = field(default_factory=dict)  # through order 0, unless IMPROVED
+    # Gain and bias as the kernels hold them, until the next policy; only if one of them improved.
+    stored: dict[int, Floats] = field(default_factory=dict)
 
 
 class Examiner:
@@ -54,6 +57,7 @@ class Examiner:
         verdict = Verdict(sharp_order=-self.expansion.degree - 1)
         self._through_bias(verdict)
         if verdict.outcome is Outcome.TIED and rho == 0:
+            verdict.stored.clear()
             self._beyond_bias(verdict, pairs, last_order)
         if verdict.outcome is Outcome.IMPROVED:
             verdict.better = self._contest.leaders
@@ -70,6 +74,7 @@ class Examiner:
                 overflowed = True
                 break
             self._narrow(verdict, coefficient)
+            verdict.stored[coefficient.order] = coefficient.stored()
             if verdict.outcome is not Outcome.IMPROVED:
                 overflowed |= not self._record(verdict, coefficient)
         if verdict.outcome is not Outcome.IMPROVED and (overflowed or expansion.shortened):
@@ -111,7 +116,7 @@ class Examiner:
             return
         verdict.order = coefficient.order
         if contest.displaced:
-            verdict.outcome = Outcome.IMPROVED
+            verdict.outcome, verdict.displaced = Outcome.IMPROVED, contest.displaced
         elif verdict.sharp_order == coefficient.order - 1 and self._is_sharp(coefficient):
             verdict.sharp_order = coefficient.order
 

@@ -8,6 +8,7 @@ import numpy as np
 
 from dpmodel.progress import Progress, ProgressCallback
 from dpmodel.solver.examination import Examiner, Outcome, Verdict
+from dpmodel.solver.look_ahead import LookAhead
 from dpmodel.solver.problem import Problem
 from dpmodel.solver.stats import Stats, Stopwatch, expansion_stats
 from dpmodel.system import Floats, Offsets
@@ -41,6 +42,7 @@ class PolicySearch:
         self.stopwatch = Stopwatch()
         self._problem, self._goal, self._progress = problem, goal, progress
         self._examiner = Examiner(problem, self.stopwatch)
+        self._look_ahead = LookAhead(problem)
         self._policies = self._fill = 0
         n_states = problem.mdp.n_states
         self._max_iterations = goal.max_iterations or max(10_000, 2 * n_states)
@@ -58,6 +60,8 @@ class PolicySearch:
             self.latest = pairs
             verdict = self._examiner.examine(pairs, self._last_order, rho)
             self._fill = max(self._fill, self._examiner.expansion.blocks.fill)
+            with self.stopwatch.phase("look ahead"):
+                self._look_ahead.refine(verdict, self._examiner.expansion)
             yield pairs, verdict
             if verdict.better is None:
                 return
@@ -87,7 +91,11 @@ class PolicySearch:
                 return self._short(pairs, {}, verdict.order - 1, reason)
             if verdict.order >= best[0]:
                 best = verdict.order, pairs
-            if np.array_equal(verdict.better, checkpoint):
+            repeated = np.array_equal(verdict.better, checkpoint)
+            if repeated and self._look_ahead.active:
+                self._look_ahead.active = False
+                return self._improve(verdict.better, rho)
+            if repeated:
                 reason = "some policies are too close for doubles to rank (try --exact)"
                 return self._short(best[1], {}, best[0] - 1, reason)
             if count & (count - 1) == 0:

@@ -64,17 +64,23 @@ def test_any_policy_is_evaluated(kind):
         assert max(evaluation.stats.residuals.values()) < 1e-12
 
 
+def discounted_value(system, policy, beta):
+    numerators, denominator = exact.present_value(system, policy)
+    rho = exact._q((1 - beta) / beta)
+    return [Fraction(str(top(rho) / denominator(rho))) / beta for top in numerators]
+
+
 @pytest.mark.parametrize("kind", ["ties", "leaky", "branching", "slow"])
 @pytest.mark.parametrize("discount", [1e-9, 0.5, 0.999, 1 - 1e-12])
 def test_discounted_values_are_optimal(kind, discount):
     beta = Fraction(discount)
-    rho = exact._q((1 - beta) / beta)
     for system in systems(kind, 12):
         solution = dpmodel.solve(mdp_of(system), discount=discount)
-        numerators, denominator = exact.present_value(system, solution.policy.tolist())
-        value = [Fraction(str(top(rho) / denominator(rho))) / beta for top in numerators]
-        scale = max(1, *map(abs, value))
-        np.testing.assert_allclose(solution.value, np.array(value, float), atol=1e-13 * scale)
+        value = discounted_value(system, solution.policy.tolist(), beta)
+        # Rewards of both signs cancel, so rounding the data moves a value by this share of all.
+        unsigned = [[(abs(r), row) for r, row in actions] for actions in system]
+        scale = max(1, *discounted_value(unsigned, solution.policy.tolist(), beta))
+        assert np.abs(solution.value - np.array(value, float)).max() <= 1e-14 * scale
         for s, actions in enumerate(system):
             best = max(r + beta * sum(p * value[t] for t, p in row.items()) for r, row in actions)
             assert best - value[s] <= 1e-12 * scale * (1 - beta)
@@ -82,7 +88,12 @@ def test_discounted_values_are_optimal(kind, discount):
 
 @pytest.mark.parametrize(
     ("K", "bias"),
-    [(10, 24225775), (20, 6572712165785431), (40, 5.4601961876737086e32), (80, 3.498555782881637e66)],
+    [
+        (10, 24225775),
+        (20, 6572712165785431),
+        (40, 5.4601961876737086e32),
+        (80, 3.498555782881637e66),
+    ],
 )
 def test_a_stock_that_dies_out_slowly(K, bias):
     system = extinction(K)
@@ -94,7 +105,9 @@ def test_a_stock_that_dies_out_slowly(K, bias):
 
 def test_a_slow_leak_beside_an_action_that_does_nothing():
     """Waiting ties in bias, by the cancellation of terms near 1e32, and loses at the next order."""
-    system = [[(Fraction(0), {s: Fraction(1)}), *actions] for s, actions in enumerate(extinction(40))]
+    system = [
+        [(Fraction(0), {s: Fraction(1)}), *actions] for s, actions in enumerate(extinction(40))
+    ]
     solution = dpmodel.solve(mdp_of(system))
     assert solution.order == np.inf
     assert exact.is_optimal(system, solution.policy.tolist())

@@ -46,7 +46,9 @@ def joined_blocks(n, link, back, successors, seed):
 
     ends = [0, 0, n, n], [0, n, n, 0]
     links = sp.csr_array(([-link, link, -back, back], ends), shape=(2 * n, 2 * n))
-    return sp.block_diag([block(), block()], "csr") + links, rng.random(2 * n) + (np.arange(2 * n) >= n)
+    return sp.block_diag([block(), block()], "csr") + links, rng.random(2 * n) + (
+        np.arange(2 * n) >= n
+    )
 
 
 @pytest.mark.parametrize(("n", "successors"), [(300, 4), (400, 256), (1500, 8)])
@@ -61,7 +63,9 @@ def test_small_choices_are_seen_in_both_of_two_joined_blocks():
     n = 300
     weights, rewards = joined_blocks(n, 1e-12, 1e-12, 4, seed=1)
     bonus = np.random.default_rng(2).choice([-1e-6, 1e-6], 2 * n)
-    rows = sp.block_array([[weights, None], [weights, None], [None, sp.eye_array(4 * n)]], format="csr")
+    rows = sp.block_array(
+        [[weights, None], [weights, None], [None, sp.eye_array(4 * n)]], format="csr"
+    )
     to_self, to_twin = sp.eye_array(2 * n, 6 * n), sp.eye_array(2 * n, 6 * n, k=2 * n)
     transitions = sp.vstack([rows[: 4 * n], to_self, to_twin])
     states = np.r_[np.arange(6 * n), np.arange(4 * n, 6 * n)]

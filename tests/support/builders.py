@@ -11,9 +11,7 @@ import dpmodel
 
 def mdp_of(system):
     """`system[s]` lists state s's actions, each `(reward, {successor: weight})`."""
-    stochastic = all(
-        abs(sum(row.values()) - 1) < 1e-12 for actions in system for _, row in actions
-    )
+    stochastic = all(abs(sum(row.values()) - 1) < 1e-12 for actions in system for _, row in actions)
     return dpmodel.MDP.from_pairs(*as_pairs(system), stochastic=stochastic)
 
 

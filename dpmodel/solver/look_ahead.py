@@ -1,0 +1,72 @@
+"""Carry an improvement further, when the search is crawling.
+
+Plain improvement moves news one state for each policy, so a far reward would take as many
+policies as there are states. Gauss-Seidel sweeps carry it along whole paths. They only choose the
+next policy to evaluate. While many states still improve they would mislead, because the gain is
+far off and they then favour the states swept last.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from dpmodel.solver.examination import Verdict
+from dpmodel.solver.problem import Problem
+from dpmodel.system import Floats, Indices, Offsets
+from dpmodel_core.expansion import Expansion
+from dpmodel_core.gauss_seidel import depth_first_order, sweep
+
+_MOST_USES = 200  # after these, only true improvements follow, which must end
+_NATURAL_USES = 2  # after these, every other use follows the graph and not the states' numbers
+# The search is crawling if few states improve, or if it has gone on for long and most do not.
+_FEW_STATES, _LONG_SEARCH, _SMALL_SHARE = 4, 16, 0.1
+_LARGEST_BIAS = 1e12  # in rewards; beyond it, plain doubles have lost the differences
+_GAIN_WEIGHT = 1e4  # how far a difference in gain outweighs all of the bias
+
+
+class LookAhead:
+    def __init__(self, problem: Problem) -> None:
+        self.active = not problem.process.branching
+        self._problem = problem
+        self._policies = self._uses = 0
+
+    def refine(self, verdict: Verdict, expansion: Expansion) -> None:
+        """Change the better policy of a verdict on the expansion's policy."""
+        self._policies += 1
+        if not self.active or verdict.better is None or 0 not in verdict.stored:
+            return
+        n = len(verdict.better)
+        zero = np.broadcast_to(0.0, n)
+        gain = verdict.stored.get(-1, zero)
+        few = _FEW_STATES + (_SMALL_SHARE * n if self._policies > _LONG_SEARCH else 0)
+        if verdict.order < 0:
+            self._sweep(verdict.better, gain.copy(), zero, reward_scale=0, discount=1)
+        elif verdict.displaced <= few and (values := _fold(gain, verdict.stored[0])) is not None:
+            discount = 1 / (1 + expansion.rho)
+            self._sweep(verdict.better, values, gain, expansion.reward_scale, discount)
+
+    def _sweep(
+        self, pairs: Offsets, values: Floats, gain: Floats, reward_scale: float, discount: float
+    ) -> None:
+        self._uses += 1
+        self.active = self._uses < _MOST_USES
+        follow_graph = self._uses > _NATURAL_USES and self._uses % 2
+        order = self._graph_order if follow_graph else np.arange(len(pairs), dtype=np.int32)
+        for direction in order[::-1], order:
+            sweep(self._problem.process, reward_scale, discount, gain, values, pairs, direction)
+
+    @cached_property
+    def _graph_order(self) -> Indices:
+        return depth_first_order(self._problem.process)
+
+
+def _fold(gain: Floats, bias: Floats) -> Floats | None:
+    """Fold gain and bias into one number that ranks states as they do, if doubles can."""
+    size = max(bias.max(), -bias.min())
+    if size > _LARGEST_BIAS:
+        return None
+    spread = np.ptp(gain) if gain.strides[0] else 0.0
+    if spread <= 1 / _LARGEST_BIAS:
+        return bias.copy()
+    values: Floats = bias + (gain - gain.max()) * (_GAIN_WEIGHT * (size + len(bias)) / spread)
+    return values
