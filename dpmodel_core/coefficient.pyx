@@ -75,8 +75,8 @@ cdef void add_range(
     cdef double size = 0, error = 0
     cdef bint finite = True
     for s in range(first, end):
-        value = value_of(v, <int32_t>s)
+        value = value_of(v, <int32_t>s).amount
         finite &= fabs(value.value) < INFINITY
         size, error = max(size, fabs(value.value)), max(error, noise(value))
-        plain[s] = snapped(value, 0).value if snap else value.value
+        plain[s] = snapped(value).value if snap else value.value
     largest[0], largest_noise[0] = size if finite else INFINITY, error

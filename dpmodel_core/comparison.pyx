@@ -11,7 +11,7 @@ from libc.stdint cimport INT32_MAX
 from dpmodel_core.equation cimport source
 from dpmodel_core.noisy cimport Noisy, add_times, exact, tolerance
 from dpmodel_core.offsets cimport (
-    GROUND, NO_STATE, Blend, add_to_blend, blend_from, distance, point_of,
+    GROUND, NO_STATE, Blend, Sum, add_to_blend, blend_from, distance, point_of, term,
 )
 from dpmodel_core.process cimport Arrays
 
@@ -53,7 +53,7 @@ cdef Lead difference(
     cdef int32_t t, i = a.pair_rows[k], j = a.pair_rows[rival]
     cdef int64_t p = a.row_starts[i], q = a.row_starts[j]
     cdef double own, other, most = 0, balance = 0, mass = 0
-    cdef Blend blend = blend_from(point_of(e.values, origin), exact(0), 0)
+    cdef Blend blend = blend_from(point_of(e.values, origin), term(exact(0)))
     own, other = e.reward_scale * a.rewards[k], e.reward_scale * a.rewards[rival]
     if own != other:
         blend.total.value, blend.size = own - other, fabs(own) + fabs(other)
@@ -88,9 +88,9 @@ cdef inline double take_weight(const Arrays* a, int32_t i, int64_t* p, int32_t t
 cdef inline void add_term(
     Blend* blend, const Equation* e, double own, double other, int32_t base, Noisy deviation
 ) noexcept nogil:
-    cdef Noisy gap = distance(blend, e.values, base, deviation)
-    blend.total = add_times(blend.total, own - other, gap)
-    blend.size += (fabs(own) + fabs(other)) * fabs(gap.value)
+    cdef Sum gap = distance(blend, e.values, base, deviation)
+    blend.total = add_times(blend.total, own - other, gap.amount)
+    blend.size += (fabs(own) + fabs(other)) * gap.size
 
 
 cdef Lead advantage(const Equation* e, int32_t s, int64_t k) noexcept nogil:
@@ -99,9 +99,7 @@ cdef Lead advantage(const Equation* e, int32_t s, int64_t k) noexcept nogil:
     cdef const Arrays* a = e.arrays
     cdef int32_t t, i = a.pair_rows[k]
     cdef int64_t p
-    cdef double size
-    cdef Noisy earned = source(e, s, a.rewards[k], &size)
-    cdef Blend blend = blend_from(point_of(e.values, s), earned, size)
+    cdef Blend blend = blend_from(point_of(e.values, s), source(e, s, a.rewards[k]))
     for p in range(a.row_starts[i], a.row_starts[i + 1]):
         t = a.targets[p]
         add_to_blend(&blend, e.values, a.weights[p], e.values.bases[t], e.values.deviations[t])

@@ -3,8 +3,8 @@
 from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
-from dpmodel_core.noisy cimport Noisy, exact, snapped, times
-from dpmodel_core.offsets cimport Values, value_of
+from dpmodel_core.noisy cimport exact, tolerance
+from dpmodel_core.offsets cimport Sum, Values, joined, scaled, term, value_of
 from dpmodel_core.process cimport Arrays
 
 
@@ -19,16 +19,11 @@ cdef struct Equation:
     Values* values  # v^j
 
 
-cdef inline Noisy source(const Equation* e, int32_t s, double reward, double* size) noexcept nogil:
-    """Return r^j - v^(j-1) in state s, and the size of those terms."""
-    cdef Noisy total = exact(0)
-    cdef double earned = e.reward_scale * reward
+cdef inline Sum source(const Equation* e, int32_t s, double reward) noexcept nogil:
+    """Return r^j - v^(j-1) in state s."""
+    cdef Sum total = term(exact(e.reward_scale * reward))
     if e.previous != NULL:
-        total = times(-e.previous_scale, value_of(e.previous, s))
-    size[0] = fabs(earned) + fabs(total.value)
-    total.value += earned
-    if e.order <= 0:
-        total = snapped(total, size[0])
-        if total.value == 0:
-            size[0] = 0
+        total = joined(total, scaled(-e.previous_scale, value_of(e.previous, s)))
+    if e.order <= 0 and fabs(total.amount.value) <= tolerance(total.amount, total.size):
+        return term(exact(0))  # a reward that equals the gain, however long it is earned
     return total

@@ -20,8 +20,8 @@ from dpmodel_core.noisy cimport (
     add_times, exact, is_zero, noise, over, rounded, snapped, times,
 )
 from dpmodel_core.offsets cimport (
-    GROUND, Blend, Point, Values, add_to_blend, blend_from, lift_root, new_offset, new_root,
-    offset_gap, offset_point, point_of, settle, value_of,
+    GROUND, Blend, Point, Sum, Values, add_to_blend, blend_from, joined, lift_root, new_offset,
+    new_root, offset_gap, offset_point, point_of, scaled, settle, value_of,
 )
 from dpmodel_core.process cimport Arrays
 from dpmodel_core.substitution cimport substitute_back, substitute_forward
@@ -37,13 +37,12 @@ cdef int solve_transient_state(
     cdef Values* v = e.values
     cdef int32_t t, i = sweep.rows[s], heaviest = s
     cdef int64_t p
-    cdef double size, leak = a.leaks[i] + e.rho, most = leak
+    cdef double leak = a.leaks[i] + e.rho, most = leak
     for p in range(a.row_starts[i], a.row_starts[i + 1]):
         if a.weights[p] > most and a.targets[p] != s:
             most, heaviest = a.weights[p], a.targets[p]
     cdef Point origin = offset_point(GROUND) if heaviest == s else point_of(v, heaviest)
-    cdef Noisy earned = source(e, s, sweep.rewards[s], &size)
-    cdef Blend blend = blend_from(origin, earned, size)
+    cdef Blend blend = blend_from(origin, source(e, s, sweep.rewards[s]))
     for p in range(a.row_starts[i], a.row_starts[i + 1]):
         t = a.targets[p]
         if t != s and t != heaviest:
@@ -118,7 +117,7 @@ cdef int finish_deviations(
 
 
 cdef inline int set_offset(const Equation* e, int32_t root, Noisy offset) noexcept nogil:
-    lift_root(e.values, root, snapped(offset, 0) if e.order < 0 else offset)
+    lift_root(e.values, root, snapped(offset) if e.order < 0 else offset)
     return 0
 
 
@@ -129,26 +128,26 @@ cdef inline Noisy recurrent_source(
     cdef const Arrays* a = following.arrays
     cdef int32_t i = sweep.rows[s]
     cdef int64_t p
-    cdef double size, scale
-    cdef Noisy sent, total = source(following, s, sweep.rewards[s], &size)
+    cdef double scale
+    cdef Sum sent, total = source(following, s, sweep.rewards[s])
     if a.leaks[i] < 0:
         scale = ldexp(1, following.values.exponent - v.exponent)
         for p in range(a.row_starts[i], a.row_starts[i + 1]):
             if sweep.labels[a.targets[p]] != sweep.labels[s]:
-                sent = times(scale * a.weights[p], value_of(following.values, a.targets[p]))
-                total, size = add_times(total, 1, sent), size + fabs(sent.value)
-    return rounded(total, size, &v.random)
+                sent = scaled(scale * a.weights[p], value_of(following.values, a.targets[p]))
+                total = joined(total, sent)
+    return rounded(total.amount, total.size, &v.random)
 
 
 cdef void gather_sources(
     const Sweep* sweep, const Equation* e, const Block* block, Noisy* b, Values* v
 ) noexcept nogil:
     cdef int32_t m, s
-    cdef double size
+    cdef Sum total
     for m in range(block.n):
         s = block.states[m]
-        b[m] = source(e, s, sweep.rewards[s], &size)
-        b[m] = rounded(b[m], size, &v.random)
+        total = source(e, s, sweep.rewards[s])
+        b[m] = rounded(total.amount, total.size, &v.random)
 
 
 cdef bint all_zero(const Noisy* b, int32_t n) noexcept nogil:
@@ -178,7 +177,7 @@ cdef int iterate_transient(Sweep* sweep, Values* v, Block* block, Noisy* b) exce
     cdef int which
     cdef Noisy gap, offset
     for which in range(1, exits.count):
-        gap = offset_gap(v, exits.bases[which], exits.bases[0])
+        gap = offset_gap(v, exits.bases[which], exits.bases[0]).amount
         for m in range(block.n):
             b[m] = add_times(b[m], exits.weights[which][m], gap)
             exits.weights[0][m] += exits.weights[which][m]

@@ -9,9 +9,9 @@ from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from dpmodel_core.noisy cimport add_times, minus, rounded
+from dpmodel_core.noisy cimport add_times, rounded
 from dpmodel_core.offsets cimport (
-    GROUND, MAX_DEVIATION, NO_STATE, Values, offset_gap, promote,
+    GROUND, MAX_DEVIATION, NO_STATE, Sum, Values, joined, offset_gap, promote, term,
 )
 from dpmodel_core.process cimport Arrays
 
@@ -24,7 +24,7 @@ cdef int gather_exits(
     cdef int64_t p
     cdef int which
     cdef double near = 0
-    cdef Noisy rest
+    cdef Sum rest
     exits.count = 0
     for m in range(block.n):
         near = max(near, MAX_DEVIATION * fabs(b[m].value))
@@ -42,11 +42,11 @@ cdef int gather_exits(
             if labels[t] == own:
                 continue
             which = nearest_exit(e.values, exits, t, &rest)
-            if fabs(rest.value) > near and exits.count < MAX_EXITS:
+            if fabs(rest.amount.value) > near and exits.count < MAX_EXITS:
                 which = open_exit(exits, promote(e.values, t), block.n)
             else:
-                b[m] = add_times(b[m], a.weights[p], rest)
-                b[m] = rounded(b[m], fabs(a.weights[p] * rest.value), &e.values.random)
+                b[m] = add_times(b[m], a.weights[p], rest.amount)
+                b[m] = rounded(b[m], a.weights[p] * rest.size, &e.values.random)
             exits.weights[which][m] += a.weights[p]
     return 0
 
@@ -90,13 +90,13 @@ cdef int open_exit(Exits* exits, int32_t base, int32_t n) noexcept nogil:
     return exits.count - 1
 
 
-cdef int nearest_exit(const Values* v, const Exits* exits, int32_t t, Noisy* rest) noexcept nogil:
+cdef int nearest_exit(const Values* v, const Exits* exits, int32_t t, Sum* rest) noexcept nogil:
     """Return the exit nearest to v(t), and v(t) minus its offset."""
     cdef int which, best = 0
     cdef double least = INFINITY
-    cdef Noisy gap
+    cdef Sum gap
     for which in range(exits.count):
-        gap = minus(v.deviations[t], offset_gap(v, exits.bases[which], v.bases[t]))
-        if which == 0 or fabs(gap.value) < least:
-            least, best, rest[0] = fabs(gap.value), which, gap
+        gap = joined(term(v.deviations[t]), offset_gap(v, v.bases[t], exits.bases[which]))
+        if which == 0 or fabs(gap.amount.value) < least:
+            least, best, rest[0] = fabs(gap.amount.value), which, gap
     return best

@@ -72,6 +72,6 @@ cdef inline double tolerance(Noisy a, double size) noexcept nogil:
     return 512 * (noise(a) + DBL_EPSILON * size) + 1e-300
 
 
-cdef inline Noisy snapped(Noisy a, double size) noexcept nogil:
+cdef inline Noisy snapped(Noisy a) noexcept nogil:
     """Take as exactly 0 what rounding could explain, so that no long life can magnify it."""
-    return exact(0) if fabs(a.value) <= tolerance(a, size) else a
+    return exact(0) if fabs(a.value) <= tolerance(a, 0) else a

@@ -1,7 +1,9 @@
 from libc.math cimport fabs
 from libc.stdint cimport int32_t, uint64_t
 
-from dpmodel_core.noisy cimport Noisy, add_times, exact, is_zero, minus, over, plus, rounded
+from dpmodel_core.noisy cimport (
+    Noisy, add_times, exact, is_zero, minus, over, plus, rounded, times,
+)
 
 cdef enum:
     GROUND = 0  # the offset whose value is 0
@@ -10,10 +12,16 @@ cdef enum:
     MAX_DEVIATION = 4096
 
 
+# A sum, and the size of its terms, which its own rounding is in proportion to.
+cdef struct Sum:
+    Noisy amount
+    double size
+
+
 cdef struct Offset:
-    Noisy total  # its value
-    Noisy step  # its value minus its parent's
-    Noisy leap  # its value minus that of `ancestor`
+    Sum total  # its value
+    Sum step  # its value minus its parent's
+    Sum leap  # its value minus that of `ancestor`
     int32_t parent
     int32_t ancestor  # a skew-binary jump pointer, which reaches any ancestor in O(log) leaps
     int32_t depth
@@ -45,18 +53,18 @@ cdef struct Blend:
     Noisy total
     double size  # of its terms
     int32_t other  # the last other base met
-    Noisy gap  # that base minus the origin's
+    Sum gap  # that base minus the origin's
 
 
 # Leaves only GROUND.
 cdef int reset_offsets(Values* v) except -1 nogil
 # Adds an offset of value 0 that starts a tree of its own, and returns it.
 cdef int32_t new_root(Values* v) except -1 nogil
-cdef int32_t new_offset(Values* v, int32_t parent, Noisy step) except -1 nogil
+cdef int32_t new_offset(Values* v, int32_t parent, Noisy rise) except -1 nogil
 # Gives a value to the newest root, and so to all offsets made since.
 cdef void lift_root(Values* v, int32_t root, Noisy value) noexcept nogil
 # Returns offset a minus offset b, from the steps between them alone.
-cdef Noisy offset_gap(const Values* v, int32_t a, int32_t b) noexcept nogil
+cdef Sum offset_gap(const Values* v, int32_t a, int32_t b) noexcept nogil
 
 
 cdef inline Point point_of(const Values* v, int32_t s) noexcept nogil:
@@ -67,10 +75,22 @@ cdef inline Point offset_point(int32_t base) noexcept nogil:
     return Point(NO_STATE, base, exact(0))
 
 
-cdef inline Noisy value_of(const Values* v, int32_t s) noexcept nogil:
+cdef inline Sum term(Noisy a) noexcept nogil:
+    return Sum(a, fabs(a.value))
+
+
+cdef inline Sum joined(Sum a, Sum b) noexcept nogil:
+    return Sum(plus(a.amount, b.amount), a.size + b.size)
+
+
+cdef inline Sum scaled(double w, Sum a) noexcept nogil:
+    return Sum(times(w, a.amount), fabs(w) * a.size)
+
+
+cdef inline Sum value_of(const Values* v, int32_t s) noexcept nogil:
     if v.level != GROUND:
         return v.offsets[v.level].total
-    return plus(v.offsets[v.bases[s]].total, v.deviations[s])
+    return joined(v.offsets[v.bases[s]].total, term(v.deviations[s]))
 
 
 cdef inline int32_t promote(Values* v, int32_t s) except -1 nogil:
@@ -81,28 +101,29 @@ cdef inline int32_t promote(Values* v, int32_t s) except -1 nogil:
     return v.bases[s]
 
 
-cdef inline Blend blend_from(Point origin, Noisy total, double size) noexcept nogil:
-    return Blend(origin, total, size, origin.base, exact(0))
+cdef inline Blend blend_from(Point origin, Sum start) noexcept nogil:
+    cdef Blend blend
+    blend.origin, blend.total, blend.size = origin, start.amount, start.size
+    blend.other = origin.base
+    return blend
 
 
-cdef inline Noisy distance(
-    Blend* blend, const Values* v, int32_t base, Noisy deviation
-) noexcept nogil:
+cdef inline Sum distance(Blend* blend, const Values* v, int32_t base, Noisy deviation) noexcept nogil:
     """Return a value minus the origin. A shared offset cancels without being added."""
-    cdef Noisy difference = minus(deviation, blend.origin.deviation)
+    cdef Sum difference = term(minus(deviation, blend.origin.deviation))
     if base == blend.origin.base:
         return difference
     if base != blend.other:
         blend.other, blend.gap = base, offset_gap(v, base, blend.origin.base)
-    return plus(difference, blend.gap)
+    return joined(difference, blend.gap)
 
 
 cdef inline void add_to_blend(
     Blend* blend, const Values* v, double weight, int32_t base, Noisy deviation
 ) noexcept nogil:
-    cdef Noisy difference = distance(blend, v, base, deviation)
-    blend.total = add_times(blend.total, weight, difference)
-    blend.size += fabs(weight * difference.value)
+    cdef Sum difference = distance(blend, v, base, deviation)
+    blend.total = add_times(blend.total, weight, difference.amount)
+    blend.size += fabs(weight) * difference.size
 
 
 cdef inline int settle(Values* v, int32_t s, const Blend* blend, double pivot) except -1 nogil:

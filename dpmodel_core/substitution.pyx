@@ -11,7 +11,7 @@ from libc.stdint cimport int64_t
 from dpmodel_core.factors cimport Factors
 from dpmodel_core.noisy cimport add_times, exact, is_zero, rounded
 from dpmodel_core.offsets cimport (
-    Blend, Point, add_to_blend, blend_from, distance, offset_point, point_of, settle,
+    Blend, Point, Sum, add_to_blend, blend_from, distance, offset_point, point_of, settle, term,
 )
 from dpmodel_core.runtime cimport poll
 
@@ -47,7 +47,7 @@ cdef int substitute_back(
         m = f.pivot_rows[k]
         indices = f.upper.indices + f.upper.index_starts[k]
         weights = f.upper.values + f.upper.value_starts[k]
-        blend = blend_from(heaviest(block, k, exits, v), b[m], fabs(b[m].value))
+        blend = blend_from(heaviest(block, k, exits, v), term(b[m]))
         for p in range(f.upper.lengths[k]):
             t = block.states[indices[p]]
             add_to_blend(&blend, v, -weights[p], v.bases[t], v.deviations[t])
@@ -82,12 +82,13 @@ cdef inline void add_exits(
 ) noexcept nogil:
     """The exits' weights carry no noise, though up to n steps have rounded them; add it here."""
     cdef int e
-    cdef Noisy gap
+    cdef Sum gap
     cdef double weight, size
     for e in range(exits.count):
         weight = exits.weights[e][m]
         if weight != 0:
             gap = distance(blend, v, exits.bases[e], exact(0))
-            size = fabs(weight * gap.value)
-            blend.total = rounded(add_times(blend.total, weight, gap), sqrt(n) * size, &v.random)
+            size = fabs(weight) * gap.size
+            blend.total = add_times(blend.total, weight, gap.amount)
+            blend.total = rounded(blend.total, sqrt(n) * size, &v.random)
             blend.size += size
