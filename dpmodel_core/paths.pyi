@@ -1,16 +1,10 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmodel_core.process import Process
+
 class Walker:
-    def __init__(
-        self,
-        pair_rows: NDArray[np.int32],
-        starts: NDArray[np.int64],
-        targets: NDArray[np.int32],
-        weights: NDArray[np.float64],
-        leaks: NDArray[np.float64],
-        n_states: int,
-    ) -> None: ...
+    def __init__(self, process: Process) -> None: ...
     def walk(
         self, policy: NDArray[np.int32], uniforms: NDArray[np.float64], current: NDArray[np.int32]
     ) -> tuple[NDArray[np.int32], NDArray[np.int32]]: ...

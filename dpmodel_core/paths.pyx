@@ -4,7 +4,8 @@ import numpy as np
 
 from libc.stdint cimport int32_t, int64_t
 
-from dpmodel_core.runtime cimport check_indices, check_starts, poll
+from dpmodel_core.process cimport Arrays, Process
+from dpmodel_core.runtime cimport poll
 
 cdef enum:
     STOPPED = -1  # the state, and the pair, of a path that has ended
@@ -14,55 +15,38 @@ cdef enum:
 cdef class Walker:
     """Draws next states by inverting each row's distribution.
 
-    Pair `k` moves by CSR row `pair_rows[k]`. Row `i` divides [0, 1) in order: first `leaks[i]`,
-    which stops the path, then each weight. Entry `p` ends at `ends[p]`, except that a row's last
-    entry takes all the rest, so rounding never stops a path.
+    Row `i` divides [0, 1) in order: first `leaks[i]`, which stops the path, then each weight.
+    Entry `p` ends at `ends[p]`, except that a row's last entry takes all the rest, so rounding
+    never stops a path.
     """
 
-    cdef const int32_t[::1] pair_rows
-    cdef const int64_t[::1] starts
-    cdef const int32_t[::1] targets
-    cdef const double[::1] leaks
+    cdef Process process
+    cdef Arrays a
     cdef double[::1] ends
-    cdef int64_t n_states
 
-    def __cinit__(
-        self,
-        const int32_t[::1] pair_rows not None,
-        const int64_t[::1] starts not None,
-        const int32_t[::1] targets not None,
-        const double[::1] weights not None,
-        const double[::1] leaks not None,
-        int64_t n_states,
-    ):
-        check_starts(starts, targets.shape[0])
-        if weights.shape[0] != targets.shape[0] or leaks.shape[0] != starts.shape[0] - 1:
-            raise ValueError("there must be a weight for each target, and a leak for each row")
-        check_indices(targets, n_states)
-        check_indices(pair_rows, leaks.shape[0])
-        self.pair_rows, self.starts, self.targets, self.leaks = pair_rows, starts, targets, leaks
-        self.n_states = n_states
-        self.ends = np.empty(weights.shape[0])
+    def __cinit__(self, Process process not None):
+        self.process, self.a = process, process.arrays
+        self.ends = np.empty(self.a.row_starts[self.a.n_rows])
         cdef int64_t i, p, pending = 0
         cdef double end
         with nogil:
-            for i in range(leaks.shape[0]):
-                poll(&pending, 1 + starts[i + 1] - starts[i])
-                end = leaks[i]
-                for p in range(starts[i], starts[i + 1]):
-                    end += weights[p]
+            for i in range(self.a.n_rows):
+                poll(&pending, 1 + self.a.row_starts[i + 1] - self.a.row_starts[i])
+                end = self.a.leaks[i]
+                for p in range(self.a.row_starts[i], self.a.row_starts[i + 1]):
+                    end += self.a.weights[p]
                     self.ends[p] = end
 
     cdef inline int32_t draw(self, int32_t pair, double uniform) noexcept nogil:
-        cdef int32_t row = self.pair_rows[pair]
-        cdef int64_t half, p = self.starts[row], length = self.starts[row + 1] - p
-        if length == 0 or uniform < self.leaks[row]:
+        cdef int32_t i = self.a.pair_rows[pair]
+        cdef int64_t half, p = self.a.row_starts[i], length = self.a.row_starts[i + 1] - p
+        if length == 0 or uniform < self.a.leaks[i]:
             return STOPPED
         while length > 1:  # the entry is among p .. p + length - 1
             half = length >> 1
             p += half * (self.ends[p + half - 1] <= uniform)
             length -= half
-        return self.targets[p]
+        return self.a.targets[p]
 
     def walk(
         self,
@@ -77,7 +61,7 @@ cdef class Walker:
         """
         cdef int64_t periods = uniforms.shape[0], paths = uniforms.shape[1]
         cdef bint stationary = policy.shape[0] == 1
-        if policy.shape[1] != self.n_states or not (stationary or policy.shape[0] == periods):
+        if policy.shape[1] != self.a.n_states or not (stationary or policy.shape[0] == periods):
             raise ValueError("the policy must have a pair for each state, in one or every period")
         if current.shape[0] != paths:
             raise ValueError("there must be a state for each path")
@@ -93,9 +77,9 @@ cdef class Walker:
                     state = current[j]
                     if state == STOPPED:
                         continue
-                    check_index(state, self.n_states)
+                    check_index(state, self.a.n_states)
                     pair = policy[0 if stationary else t, state]
-                    check_index(pair, self.pair_rows.shape[0])
+                    check_index(pair, self.a.n_pairs)
                     states[t, j], pairs[t, j] = state, pair
                     current[j] = self.draw(pair, uniforms[t, j])
         return np.asarray(states), np.asarray(pairs)

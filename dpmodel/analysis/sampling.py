@@ -9,6 +9,7 @@ from dpmodel.analysis.estimates import Moments
 from dpmodel.mdp import MDP
 from dpmodel.objective import Objective
 from dpmodel.progress import Progress, ProgressCallback
+from dpmodel.solver.structure import as_process
 from dpmodel.system import Floats, Indices, Offsets
 from dpmodel_core.paths import Walker, add_along
 
@@ -61,19 +62,12 @@ class Sampler:
     """Runs a trial many times, and gathers the moments of what each path earned."""
 
     def __init__(self, mdp: MDP, trial: Trial, seed: int) -> None:
-        system, notes = mdp._system, mdp._notes
+        notes = mdp._notes
         self._mdp = mdp
         self._trial = trial
         self._discount = 1.0 if trial.objective.discount is None else trial.objective.discount
         self._random = np.random.Generator(np.random.PCG64(seed))
-        self._walker = Walker(
-            system.pair_rows,
-            system.row_starts,
-            system.targets,
-            system.weights,
-            system.leaks,
-            system.n_states,
-        )
+        self._walker = Walker(as_process(mdp._system))
         self._state_reports = {name: _doubles(v) for name, v in notes.state_reports.items()}
         self._pair_reports = {name: _doubles(v) for name, v in notes.pair_reports.items()}
         self.reward = Moments()

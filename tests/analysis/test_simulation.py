@@ -155,13 +155,13 @@ def test_kept_paths_are_thinned_and_true():
     assert path.running_mean == pytest.approx(earned[path.periods] / (path.periods + 1))
 
 
-@pytest.mark.parametrize(("steps", "runs"), [(2_000_000, 1), (2, 1_000_000)])
+@pytest.mark.parametrize(("steps", "runs"), [(2_000_000, 1), (50, 100_000)])
 def test_memory_does_not_grow_with_steps_or_runs(steps, runs):
     mdp = MDP.from_pairs([0], [1], [[1]])
     tracemalloc.start()
     try:
         assert simulate(mdp, [0], steps=steps, runs=runs).total.mean == steps
-        assert tracemalloc.get_traced_memory()[1] < 6e6
+        assert tracemalloc.get_traced_memory()[1] < 5e6
     finally:
         tracemalloc.stop()
 

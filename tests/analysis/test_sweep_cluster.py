@@ -131,11 +131,14 @@ def test_a_worker_that_cannot_load_the_job_ends_the_sweep(cluster):
 
 def test_a_sweep_that_loses_its_scheduler_resumes_on_local_processes(cluster, tmp_path):
     cluster.have_workers(1)
-    lost = tmp_path / "lost"
+    begun, lost = tmp_path / "begun", tmp_path / "lost"
 
     def hook(price):
-        if price > 1 and not lost.exists():
-            threading.Event().wait()
+        try:
+            begun.touch(exist_ok=False)  # only the first point to come gets through
+        except FileExistsError:
+            if not lost.exists():
+                threading.Event().wait()
         return price
 
     def progress(told):

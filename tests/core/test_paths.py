@@ -3,22 +3,22 @@ import pytest
 import scipy.sparse as sp
 
 from dpmodel_core.paths import Walker, add_along
+from dpmodel_core.process import Process
 
 
 def int32(values):
     return np.array(values, dtype=np.int32)
 
 
-def arguments(rows, leaks):
+def walker_of(rows, leaks):
+    """State `s` has pair `s`; the pairs take the rows in turn."""
     matrix = sp.csr_array(np.array(rows, dtype=float))
-    return {
-        "pair_rows": int32(range(len(rows))),
-        "starts": matrix.indptr.astype(np.int64),
-        "targets": int32(matrix.indices),
-        "weights": matrix.data,
-        "leaks": np.array(leaks, dtype=float),
-        "n_states": matrix.shape[1],
-    }
+    n_states = matrix.shape[1]
+    n_pairs = max(n_states, len(rows))
+    pairs = np.array([*range(n_states), n_pairs]), np.zeros(n_pairs)
+    pair_rows = int32(np.arange(n_pairs) % len(rows))
+    csr = matrix.indptr.astype(np.int64), int32(matrix.indices), matrix.data
+    return Walker(Process(*pairs, pair_rows, *csr, np.array(leaks, dtype=float)))
 
 
 def next_states(walker, n_states, uniforms):
@@ -32,18 +32,18 @@ def test_even_uniforms_fall_on_each_target_in_proportion_to_its_weight(seed):
     rng = np.random.default_rng(seed)
     n = rng.integers(1, 40)
     counts = rng.multinomial(64, np.ones(n + 1) / (n + 1))  # the leak's, then each target's
-    walker = Walker(**arguments([counts[1:] / 64], [counts[0] / 64]))
+    walker = walker_of([counts[1:] / 64], [counts[0] / 64])
     found = next_states(walker, n, np.arange(64) / 64)
     assert np.bincount(found + 1, minlength=n + 1).tolist() == counts.tolist()
 
 
 def test_rounding_does_not_stop_a_path():
-    walker = Walker(**arguments([[0.5, 0.5 - 1e-12]], [0]))
+    walker = walker_of([[0.5, 0.5 - 1e-12]], [0])
     assert next_states(walker, 2, [0, np.nextafter(1, 0)]).tolist() == [0, 1]
 
 
 def test_a_path_follows_each_period_s_policy_and_stays_stopped():
-    walker = Walker(**arguments([[1, 0], [0, 1], [0, 0]], [0, 0, 1]))
+    walker = walker_of([[1, 0], [0, 1], [0, 0]], [0, 0, 1])
     current = int32([0])
     states, pairs = walker.walk(int32([[0, 2], [1, 2], [0, 2], [0, 0]]), np.zeros((4, 1)), current)
     assert states.ravel().tolist() == [0, 0, 1, -1]
@@ -58,28 +58,9 @@ def test_add_along_weights_periods_and_skips_stopped_paths():
 
 
 @pytest.mark.parametrize(
-    "fault",
-    [
-        {"pair_rows": int32([1])},
-        {"targets": int32([0, 2])},
-        {"targets": np.array([0, 1], dtype=np.int64)},
-        {"starts": np.array([0, 3], dtype=np.int64)},
-        {"starts": np.array([], dtype=np.int64)},
-        {"weights": np.ones(1)},
-        {"weights": np.ones(4)[::2]},
-        {"leaks": np.zeros(2)},
-        {"n_states": -1},
-    ],
-)
-def test_malformed_rows_are_refused(fault):
-    with pytest.raises(ValueError):
-        Walker(**arguments([[0.5, 0.5]], [0]) | fault)
-
-
-@pytest.mark.parametrize(
     ("policy", "current"),
     [
-        ([[1, 0]], [0]),
+        ([[2, 0]], [0]),
         ([[-1, 0]], [0]),
         ([[0]], [0]),
         ([[0, 0]] * 2, [0]),
@@ -89,7 +70,7 @@ def test_malformed_rows_are_refused(fault):
     ],
 )
 def test_malformed_walks_are_refused(policy, current):
-    walker = Walker(**arguments([[0.5, 0.5]], [0]))
+    walker = walker_of([[0.5, 0.5]], [0])
     with pytest.raises(ValueError):
         walker.walk(int32(policy), np.zeros((3, 1)), int32(current))
 
