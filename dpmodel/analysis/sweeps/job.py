@@ -7,10 +7,12 @@ from typing import Any
 
 from dpmodel import solver
 from dpmodel.analysis.named_policy import NamedPolicy
+from dpmodel.analysis.summary import report_means
 from dpmodel.analysis.sweeps.table import SweepPoint
 from dpmodel.errors import ModelError, SolveError
 from dpmodel.language import Model, syntax
 from dpmodel.mdp import MDP
+from dpmodel.solver.options import check_count, choose_objective
 
 Params = dict[str, Any]
 
@@ -91,8 +93,6 @@ def _check_options(
     max_order: int | None,
     **rest: Any,
 ) -> None:
-    from dpmodel.solver.options import check_count, choose_objective
-
     if any(goal.criterion.name == criterion for goal in model._program.declared(syntax.Goal)):
         criterion = None  # the model gives its numbers, which params may change
     choose_objective(MDP.from_pairs([0], [0], [[1]]), criterion, **rest)
@@ -101,8 +101,6 @@ def _check_options(
 
 
 def _measure(varied: Params, solution: solver.Solution) -> SweepPoint:
-    from dpmodel.analysis.summary import report_means
-
     mdp, start = solution.mdp, solution.mdp.initial
     point = SweepPoint(
         varied,
