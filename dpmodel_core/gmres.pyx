@@ -11,7 +11,7 @@ from libc.math cimport fabs, hypot, log, sqrt
 from libc.stdlib cimport free
 from libc.string cimport memcpy, memset
 
-from dpmodel_core.runtime cimport allocate, allocate_zeros, poll, team_size
+from dpmodel_core.runtime cimport allocate, allocate_zeros, poll
 
 cdef extern from "vectors.h" nogil:
     double dot "dpmodel_dot"(int64_t n, const double* x, const double* y)
@@ -19,12 +19,8 @@ cdef extern from "vectors.h" nogil:
     void stream "dpmodel_stream"(const void* base, int bytes_ahead)
 
 cdef enum:
-    STAGES = 8  # the rows of a stage see only older values, so threads can share them
-    ENTRY_WORK = 4  # an entry of a sweep takes as long as this many simple operations
     RESTART = 30
     AHEAD = 2048  # bytes
-
-cdef double QUICK = 0.75  # plain sweeps go on while each shrinks the residual by this factor
 
 
 # The least-squares problem of one cycle, kept triangular by plane rotations.
@@ -73,15 +69,15 @@ cdef void relax_rows(
 cdef void sweep(Splitting* m, const double* b, double* x, double* spare) noexcept nogil:
     """One Gauss-Seidel sweep for (D - rates) x = b. A null `b` is zero."""
     cdef int64_t k, start, size, n = m.rates.n
-    cdef int part, team = team_size(m.threads, ENTRY_WORK * m.rates.starts[n] // STAGES)
+    cdef int part, team = sweep_team(m)
     m.sweeps += 1
     if m.order:
         for k in range(n):
             relax_rows(m, m.order[k], m.order[k] + 1, b, x, x)
         return
     for k in range(STAGES):
-        start = n * k // STAGES
-        size = n * (k + 1) // STAGES - start
+        start = stage_start(m, k)
+        size = stage_start(m, k + 1) - start
         for part in prange(team, schedule="static", num_threads=team):
             relax_rows(
                 m, start + size * part // team, start + size * (part + 1) // team, b, x, spare
@@ -116,11 +112,11 @@ cdef inline double length(int64_t n, const double* x) noexcept nogil:
 cdef int repeat_sweeps(Splitting* m, Progress* s) except -1 nogil:
     cdef double before
     cdef int slow = 0
-    while s.norm > s.goal and slow < 2 and m.sweeps < s.deadline:
+    while s.norm > s.goal and slow < SLOW_SWEEPS and m.sweeps < s.deadline:
         add_multiple(m.rates.n, 1, s.residual, s.u)
         advance(m, s, s.residual)
         before, s.norm = s.norm, length(m.rates.n, s.residual)
-        slow += not s.norm <= QUICK * before
+        slow += not 100 * s.norm < QUICK_PERCENT * before
     return 0
 
 

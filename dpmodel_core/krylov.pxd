@@ -2,6 +2,7 @@ from libc.stdint cimport int32_t, int64_t
 
 from dpmodel_core.factors cimport Generator
 from dpmodel_core.gmres cimport Splitting
+from dpmodel_core.single_sweeps cimport Slices
 
 
 # What iterative solves with F need to know of one class. F is A with the anchor's column replaced
@@ -9,6 +10,7 @@ from dpmodel_core.gmres cimport Splitting
 # A zeroed struct is safe to free.
 cdef struct Krylov:
     Splitting splitting
+    Slices slices  # empty unless plain sweeps have always been quick
     int32_t anchor
     bint recurrent
     double* column  # c / column_scale, whose largest entry is 1; the start of the only block

@@ -9,6 +9,7 @@ with a random right-hand side. That has a component of about 1 along any directi
 slow, and the probe must leave no more than RESOLVED. The size of its solution shows the slowest.
 """
 
+from cython.parallel cimport prange
 from libc.float cimport DBL_EPSILON
 from libc.math cimport INFINITY, fabs, isfinite, sqrt
 from libc.stdint cimport uint8_t
@@ -16,76 +17,110 @@ from libc.stdlib cimport free
 from libc.string cimport memset
 
 from dpmodel_core.factors cimport Matrix
-from dpmodel_core.gmres cimport iterate, set_lift
+from dpmodel_core.gmres cimport iterate, set_lift, sweep_team
 from dpmodel_core.noise cimport uniform
 from dpmodel_core.route_limits cimport (
     AFFORDABLE_CLASS, FAIRLY_CONDITIONED, ILL_CONDITIONED, QUICK_SWEEPS, WELL_CONDITIONED,
 )
 from dpmodel_core.runtime cimport allocate, allocate_zeros
+from dpmodel_core.single_sweeps cimport free_slices, iterate_in_single, pack_slices
 
 cdef enum:
     ROUNDS = 8  # of refinement
+    PROBE_ROUNDS = 4
+    PARTS = 64  # of the rows; fixed, so that sums do not depend on the threads
     SAFETY = 4  # on each estimate
 
 cdef double RESOLVED = 1e-4  # also about the chance that the probe misses a slow direction
 cdef double DEEPEST = 1e-16  # no more than this is asked of one round
 
 
+# Of some rows of a residual. A row's terms are the sizes of all that was added up in it.
+cdef struct Sizes:
+    double worst  # entry
+    double squares  # of the entries
+    double mean_terms  # the terms of these rows, over n
+    double most_terms
+    double most_given  # of the terms without the flows
+    double most_x
+
+
 # A x + level * column = b, and how nearly it holds.
 cdef struct Attempt:
     const double* b
     double* x
+    bint begun  # until then x is zero
     double level
     double* residual
-    double worst  # entry of the residual; infinite if any is not finite
-    double length  # of the residual
+    Sizes sizes  # `worst` is infinite if any entry is not finite
     double floor  # the residual that rounding x and level may leave
-    double mean_terms  # over rows, of the sum of the sizes of the terms
-    double most_terms
-    double x_size  # the largest entry
     double x_change  # in the last correction
     double level_change
 
 
-cdef void measure(Krylov* k, const Generator* g, Attempt* t) noexcept nogil:
-    """Compute the residual, and the sizes by which to judge it."""
+cdef Sizes measure_rows(
+    const Krylov* k, const Generator* g, const Attempt* t, int64_t start, int64_t end
+) noexcept nogil:
     cdef Matrix a = g.rates
     cdef const double* x = t.x
     cdef int64_t i, p
-    cdef double flow, r, terms, given = 0, size = 0, worst = 0, squares = 0, total = 0, most = 0
-    for i in range(a.n):
+    cdef double flow, r, terms, share = 1.0 / a.n
+    cdef Sizes s = Sizes(0, 0, 0, 0, 0, 0)
+    for i in range(start, end):
         r = t.b[i] - t.level * k.column[i] - g.outflow[i] * x[i]
         terms = fabs(t.b[i]) + fabs(t.level) * k.column[i] + g.outflow[i] * fabs(x[i])
-        given, size = max(given, terms), max(size, fabs(x[i]))
-        for p in range(a.starts[i], a.starts[i + 1]):
-            flow = a.values[p] * (x[a.indices[p]] - x[i])
-            r += flow
-            terms += fabs(flow)
+        s.most_given, s.most_x = max(s.most_given, terms), max(s.most_x, fabs(x[i]))
+        if t.begun:
+            for p in range(a.starts[i], a.starts[i + 1]):
+                flow = a.values[p] * (x[a.indices[p]] - x[i])
+                r += flow
+                terms += fabs(flow)
         t.residual[i] = r
-        worst, most = max(worst, fabs(r)), max(most, terms)
-        squares += r * r
-        total += terms / a.n
-    k.splitting.sweeps += 1
-    t.worst = worst if isfinite(total) else INFINITY
-    t.length, t.mean_terms, t.most_terms, t.x_size = sqrt(squares), total, most, size
-    t.floor = 2 * DBL_EPSILON * (given + 2 * k.largest_diagonal * size)
+        s.worst, s.most_terms = max(s.worst, fabs(r)), max(s.most_terms, terms)
+        s.squares += r * r
+        s.mean_terms += share * terms
+    return s
+
+
+cdef void measure(Krylov* k, const Generator* g, Attempt* t) noexcept nogil:
+    """Compute the residual, and the sizes by which to judge it."""
+    cdef Sizes[PARTS] parts
+    cdef Sizes s = Sizes(0, 0, 0, 0, 0, 0)
+    cdef int64_t j, n = g.rates.n
+    for j in prange(PARTS, schedule="static", num_threads=sweep_team(&k.splitting)):
+        parts[j] = measure_rows(k, g, t, n * j // PARTS, n * (j + 1) // PARTS)
+    for j in range(PARTS):
+        s = Sizes(
+            max(s.worst, parts[j].worst), s.squares + parts[j].squares,
+            s.mean_terms + parts[j].mean_terms, max(s.most_terms, parts[j].most_terms),
+            max(s.most_given, parts[j].most_given), max(s.most_x, parts[j].most_x),
+        )
+    if not isfinite(s.mean_terms):
+        s.worst = INFINITY
+    k.splitting.sweeps += t.begun
+    t.sizes = s
+    t.floor = 2 * DBL_EPSILON * (s.most_given + 2 * k.largest_diagonal * s.most_x)
 
 
 cdef int correct(Krylov* k, Attempt* t, double reduction, int64_t patience) except -1 nogil:
     """Solve for the residual, which is spoiled. Return whether the iteration converged."""
     cdef int32_t i, n = k.splitting.rates.n
     cdef double* u = t.residual
-    cdef double mean = 0, change, largest = 0, scale = t.worst
+    cdef double total = 0, change, largest = 0, scale = t.sizes.worst
     for i in range(n):
         u[i] /= scale
-    cdef int converged = iterate(&k.splitting, u, max(reduction, DEEPEST), patience)
+    cdef int converged = k.slices.count and iterate_in_single(&k.splitting, &k.slices, u, reduction)
+    if not converged:
+        free_slices(&k.slices)
+        converged = iterate(&k.splitting, u, max(reduction, DEEPEST), patience)
     for i in range(n):
         change = scale * (u[i] - u[k.anchor])
         t.x[i] += change
         largest = max(largest, fabs(change))
-        mean += u[i] / n
-    change = k.lift_multiple * mean + (0 if k.recurrent else u[k.anchor] * k.column_scale)
+        total += u[i]
+    change = k.lift_multiple * total / n + (0 if k.recurrent else u[k.anchor] * k.column_scale)
     t.level += scale * change
+    t.begun = True
     t.x_change, t.level_change = largest, fabs(scale * change)
     return converged
 
@@ -93,15 +128,17 @@ cdef int correct(Krylov* k, Attempt* t, double reduction, int64_t patience) exce
 cdef void centre(const Krylov* k, Attempt* t) noexcept nogil:
     """Move `level` so that the residual sums to 0. This keeps the worth of a good guess at x."""
     cdef int32_t i, n = k.splitting.rates.n
-    cdef double excess = 0, weight = 0, worst = 0
+    cdef double share = 1.0 / n, excess = 0, weight = 0, worst = 0, squares = 0
     for i in range(n):
-        excess += t.residual[i] / n
-        weight += k.column[i] / n
-    t.level += excess / weight
+        excess += share * t.residual[i]
+        weight += share * k.column[i]
+    cdef double change = excess / weight
+    t.level += change
     for i in range(n):
-        t.residual[i] -= excess / weight * k.column[i]
+        t.residual[i] -= change * k.column[i]
         worst = max(worst, fabs(t.residual[i]))
-    t.worst = worst
+        squares += t.residual[i] * t.residual[i]
+    t.sizes.worst, t.sizes.squares = worst, squares
 
 
 cdef int refine(Krylov* k, const Generator* g, Attempt* t) except -1 nogil:
@@ -111,28 +148,29 @@ cdef int refine(Krylov* k, const Generator* g, Attempt* t) except -1 nogil:
     correction, solved as finely as the probe, removes it.
     """
     cdef bint polishing, polished = k.well_conditioned
-    cdef double reduction
+    cdef double worst, reduction
     centre(k, t)
     for _ in range(ROUNDS):
-        polishing = not polished and t.worst <= t.floor
-        reduction = RESOLVED / sqrt(<double>g.rates.n) if polishing else t.floor / (4 * t.worst)
-        if t.worst > 0 and not correct(k, t, reduction, k.patience):
+        worst = t.sizes.worst
+        polishing = not polished and worst <= t.floor
+        reduction = RESOLVED / sqrt(<double>g.rates.n) if polishing else t.floor / (4 * worst)
+        if worst > 0 and not correct(k, t, reduction, k.patience):
             return 0
         polished |= polishing
         measure(k, g, t)
-        if polished and t.worst <= t.floor < INFINITY:
+        if polished and t.sizes.worst <= t.floor < INFINITY:
             return 1
     return 0
 
 
 cdef void estimate_errors(const Krylov* k, const Attempt* t, double* error) noexcept nogil:
-    cdef double doubt = t.worst + DBL_EPSILON * t.most_terms  # in the residual
+    cdef double doubt = t.sizes.worst + DBL_EPSILON * t.sizes.most_terms  # in the residual
     error[0] = error[1] = 0
     if not k.well_conditioned:
         # The last correction dealt with the residual as computed. Only its rounding remains.
-        doubt = DBL_EPSILON * t.mean_terms
+        doubt = DBL_EPSILON * t.sizes.mean_terms
         error[0], error[1] = SAFETY * t.x_change, SAFETY * t.level_change
-    error[0] += k.amplification * doubt + SAFETY * DBL_EPSILON * t.x_size
+    error[0] += k.amplification * doubt + SAFETY * DBL_EPSILON * t.sizes.most_x
     error[1] += k.offset_amplification * doubt + SAFETY * DBL_EPSILON * fabs(t.level)
     error[1] /= k.column_scale
 
@@ -147,13 +185,14 @@ cdef int solve_iteratively(
     t.b, t.x, t.residual = b, x, <double*>allocate(n, sizeof(double))
     for i in range(n):
         x[i] -= at_anchor
+        t.begun |= x[i] != 0
         b_size = max(b_size, fabs(b[i]))
     try:
         measure(k, g, &t)
-        if not t.worst <= 4 * b_size:  # the guess is worse than none
+        if not t.sizes.worst <= 4 * b_size:  # the guess is worse than none
             memset(x, 0, n * sizeof(double))
             measure(k, g, &t)
-        if t.worst == INFINITY or not refine(k, g, &t):
+        if t.sizes.worst == INFINITY or not refine(k, g, &t):
             return 0
     finally:
         free(t.residual)
@@ -183,15 +222,17 @@ cdef int probe(Krylov* k, const Generator* g, int64_t patience) except -1 nogil:
     cdef int64_t start = k.splitting.sweeps
     cdef Attempt t
     memset(&t, 0, sizeof(t))
-    t.b, t.x, t.residual, t.worst, t.length = b, b + n, b + 2 * <int64_t>n, 4, 3 * sqrt(<double>n)
+    t.b, t.x, t.residual = b, b + n, b + 2 * <int64_t>n
     for i in range(n):
-        b[i] = t.residual[i] = 1 + sqrt(12.0) * uniform(i + 1)  # of variance 1
+        b[i] = 1 + sqrt(12.0) * uniform(i + 1)  # of variance 1
+    measure(k, g, &t)
+    centre(k, &t)
     try:
-        for _ in range(3):
-            if not correct(k, &t, RESOLVED / (2 * t.length), patience):
+        for _ in range(PROBE_ROUNDS):
+            if not correct(k, &t, RESOLVED / (2 * sqrt(t.sizes.squares)), patience):
                 return 0
             measure(k, g, &t)
-            if t.length <= RESOLVED:
+            if sqrt(t.sizes.squares) <= RESOLVED:
                 judge(k, &t)
                 k.patience = QUICK_SWEEPS + 8 * (k.splitting.sweeps - start)
                 return 1
@@ -245,16 +286,21 @@ cdef int start_krylov(
 ) except -1 nogil:
     k.anchor, k.recurrent, k.splitting.threads = anchor, recurrent, threads
     split(k, g)
+    pack_slices(&k.splitting, &k.slices)
     if not probe(k, g, min(patience, QUICK_SWEEPS)):
+        free_slices(&k.slices)
         k.splitting.order = order_against_flow(&g.rates, anchor)
         k.lift_multiple = set_lift(&k.splitting, k.column, k.shift)
         if not probe(k, g, patience):
             return 0
+    if not k.well_conditioned:
+        free_slices(&k.slices)
     cdef double limit = FAIRLY_CONDITIONED if g.rates.n <= AFFORDABLE_CLASS else ILL_CONDITIONED
     return k.amplification * k.largest_diagonal <= limit
 
 
 cdef void free_krylov(Krylov* k) noexcept nogil:
+    free_slices(&k.slices)
     free(k.column)
     free(<void*>k.splitting.order)
     memset(k, 0, sizeof(Krylov))

@@ -73,6 +73,7 @@ kernels = [
   'runtime',
   'scores',
   'substitution',
+  'single_sweeps',
   'survey',
   'tarjan',
   'triangular',

@@ -10,11 +10,21 @@ N = 2000
 B = np.random.default_rng(1).random(N)
 
 
+def refined_solve(direct, rates, outflow, b):
+    """Solve by factors, then remove their own errors with a residual in extended precision."""
+    x, offset, _ = direct.solve(b)
+    wide = rates.astype(np.longdouble)
+    c = outflow if np.any(outflow) else 1
+    left = b - (wide.sum(axis=1) + outflow) * x + wide @ x - np.longdouble(offset) * c
+    more_x, more_offset, _ = direct.solve(left.astype(float))
+    return x + more_x, offset + more_offset
+
+
 def assert_agrees_with_factors(rates, outflow, b):
     iterative = prepare(rates, outflow)
     x, offset, errors = iterative.solve(b)
     direct = prepare(rates, outflow, route="dissection", guess=iterative.anchor)
-    true_x, true_offset, _ = direct.solve(b)
+    true_x, true_offset = refined_solve(direct, rates, outflow, b)
     shift = true_x[iterative.anchor]
     assert abs(x - (true_x - shift)).max() <= errors[0] <= 1e-10 * abs(x).max()
     assert offset == pytest.approx(true_offset + shift * np.any(outflow), rel=1e-13)
@@ -73,6 +83,20 @@ def test_a_leak_from_a_rarely_visited_state_is_noticed():
     _, life, _ = prepared.solve(np.ones(N + 1))
     assert prepared.route != "krylov"
     assert life == pytest.approx(2 * N / 1e-20, rel=1e-12)
+
+
+def test_a_single_goal_in_a_large_random_graph_needs_no_factors():
+    n = 20_000
+    rates, outflow = balanced(n, 0), np.append(0.25, np.zeros(n - 1))
+    prepared = prepare(rates, outflow)
+    x, offset, errors = prepared.solve(np.ones(n))
+    # Flows balance at every state, so the outflow times the life from the goal is n.
+    assert abs(offset + x[0] - n / 0.25) <= sum(errors) < 1e-10 * n
+
+
+def test_rows_of_very_uneven_length_are_solved():
+    long_rows = sp.diags_array(1.0 * (np.arange(N) % 8 == 0)) @ shapes.random_graph(N, 40, seed=1)
+    assert_agrees_with_factors(shapes.random_graph(N, 6) + long_rows, 0, B)
 
 
 def test_a_good_guess_saves_sweeps_and_a_wild_one_does_no_harm():
