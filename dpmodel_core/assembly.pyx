@@ -116,6 +116,17 @@ cdef int check_entries(
     return 0
 
 
+cdef grown(array, int64_t used, int64_t length):
+    """Return an array of at least this length, with the same first `used` elements."""
+    if length > 2 * len(array):  # a new array gets huge pages, and is not filled
+        larger = np.empty(length, array.dtype)
+        larger[:used] = array[:used]
+        return larger
+    if length > len(array):  # in place, so that the memory is not needed twice
+        array.resize(length + length // 8, refcheck=False)
+    return array
+
+
 cdef class RowStore:
     """Distinct rows, numbered as they come. It is for one thread at a time.
 
@@ -128,6 +139,7 @@ cdef class RowStore:
     cdef uint64_t n_slots
     cdef object starts, targets, weights, leaks
     cdef double[::1] sums  # workspace of combine_long
+    cdef double[:, ::1] room  # for a batch's entries; kept, since fresh pages are slow
 
     def __cinit__(self):
         self.clear()
@@ -149,8 +161,9 @@ cdef class RowStore:
         cdef int64_t i, length, n = leaks.shape[0], pending = 0
         check_entries(rows, targets, weights, n)
         self.reserve(n, rows.shape[0])
-        cdef double[:, ::1] room = np.empty((rows.shape[0] + 1, 2))
-        cdef Entry* entries = <Entry*>&room[0, 0]
+        if self.room.shape[0] < rows.shape[0]:
+            self.room = np.empty((rows.shape[0] + rows.shape[0] // 4, 2))
+        cdef Entry* entries = <Entry*>&self.room[0, 0]
         cdef int64_t[::1] starts = np.zeros(n + 2, np.int64), lengths = np.empty(n, np.int64)
         cdef uint32_t[::1] hashes = np.empty(n, np.uint32)
         with nogil:
@@ -180,20 +193,23 @@ cdef class RowStore:
     cdef clear(self):
         self.starts, self.targets = np.zeros(1, np.int64), np.zeros(1, np.int32)
         self.weights, self.leaks, self.sums = np.zeros(1), np.zeros(1), np.zeros(1)
+        self.room = np.empty((1, 2))
         free(self.slots)
         self.slots = NULL
         self.n_rows = self.n_entries = self.n_slots = 0
 
-    cdef reserve(self, int64_t rows, int64_t entries):
-        """Make room for this many more rows and entries."""
+    def reserve(self, int64_t rows, int64_t entries):
+        """Make room for this many more rows and entries. One large step is faster than many."""
+        if rows < 0 or entries < 0:
+            raise ValueError("the counts cannot be negative")
         rows += self.n_rows
         entries += self.n_entries
         if rows >= INT32_MAX:
             raise MemoryError("there are more rows than 32-bit indices can number")
-        arrays = self.starts, self.targets, self.weights, self.leaks
-        for array, length in zip(arrays, (rows + 1, entries, entries, rows)):
-            if len(array) < length:
-                array.resize(length + length // 8, refcheck=False)
+        self.starts = grown(self.starts, self.n_rows + 1, rows + 1)
+        self.targets = grown(self.targets, self.n_entries, entries)
+        self.weights = grown(self.weights, self.n_entries, entries)
+        self.leaks = grown(self.leaks, self.n_rows, rows)
         cdef uint64_t n_slots = <uint64_t>2 << int(rows).bit_length()
         if n_slots > self.n_slots:
             self.slots = rehash(self.slots, self.n_slots, n_slots)

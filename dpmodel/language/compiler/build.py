@@ -12,6 +12,7 @@ from dpmodel.language import syntax
 from dpmodel.language.compiler.bodies import Body
 from dpmodel.language.compiler.choices import Choices
 from dpmodel.language.compiler.faults import Fault, blaming
+from dpmodel.language.compiler.memory import retain_scratch
 from dpmodel.language.compiler.nature import Nature
 from dpmodel.language.compiler.pairs import PairBuilder, Pairs, count_pairs, reported
 from dpmodel.language.compiler.reachable import Search
@@ -53,6 +54,7 @@ class Built:
 
 def build(program: CheckedProgram, space: Space, reachable: bool) -> Built:
     """List the states and their pairs, run the actions, and then nature."""
+    retain_scratch()
     evaluator = space.evaluator
     actions = [Choices(action, evaluator) for action in program.declared(syntax.Action)]
     natures = program.declared(syntax.Nature)

@@ -1,4 +1,4 @@
-"""How much memory this process can still take."""
+"""The memory that this process can still take."""
 
 import os
 import re
@@ -6,6 +6,9 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
+_SCRATCH = 24 << 20
 _UNKNOWN = 16 << 30  # assumed where the system does not say
 
 
@@ -13,6 +16,15 @@ def free_memory() -> int:
     """Return the bytes left under the machine's, the container's and the process's own bounds."""
     bounds = (_machine(), _container(), _address_space())
     return max(0, min(bound for bound in bounds if bound is not None))
+
+
+def retain_scratch() -> None:
+    """Have the allocator keep a chunk's scratch memory for the next chunk.
+
+    glibc gives free memory back once there is twice as much as the largest block yet freed, and
+    taking it again costs a page fault for every 4 kB. This block is never touched, so it is free.
+    """
+    np.empty(_SCRATCH, np.uint8)
 
 
 def format_bytes(count: float) -> str:

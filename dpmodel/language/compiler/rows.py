@@ -6,7 +6,7 @@ from fractions import Fraction
 import numpy as np
 
 from dpmodel.language.compiler.budget import Budget, format_count
-from dpmodel.language.compiler.ragged import Index, starts_of
+from dpmodel.language.compiler.ragged import CHUNK, Index, starts_of
 from dpmodel.language.compiler.values import Numbers
 from dpmodel.system import Indices
 from dpmodel_core.assembly import RowStore
@@ -14,6 +14,7 @@ from dpmodel_core.assembly import RowStore
 _ENTRY_BYTES = 14  # a target and a weight, with room to grow
 _ROW_BYTES = 48  # a start, a leak, and slots of the hash table
 _SAMPLE_BYTES = 100e6  # from here on, the final size is foreseen
+_MOST_GROWTH = 40
 _MARGIN = 2  # by which a forecast must be too large, as later rows may be shorter or shared
 
 
@@ -61,18 +62,30 @@ class RowCollector:
         self._store = _FractionStore() if exact else RowStore()
         self._expected, self._budget = expected, budget
         self._given = 0
+        self._reserved: float = CHUNK // 2
 
     def add(
         self, rows: Index, targets: Index | Indices, weights: Numbers, leaks: Numbers
     ) -> Indices:
         """Store a row for each leak, and return their numbers. See `RowStore.add`."""
         self._check(len(targets), len(leaks))
+        self._reserve()
         self._given += len(leaks)
         return self._store.add(rows, targets.astype(np.int32, copy=False), weights, leaks)
 
     def finish(self) -> Rows:
         self._budget.keep(self._bytes(0, 0), "its transitions")
         return Rows(*self._store.finish())
+
+    def _reserve(self) -> None:
+        """Now and then, make room for the rows that those so far lead us to expect."""
+        store = self._store
+        if isinstance(store, RowStore) and store.n_rows > self._reserved:
+            more = min(1.05 * self._expected / self._given, _MOST_GROWTH) - 1
+            rows, entries = int(more * store.n_rows), int(more * store.n_entries)
+            if self._budget.fits(_MARGIN * self._bytes(entries, rows)):
+                store.reserve(rows, entries)
+            self._reserved = 0.97 * (store.n_rows + rows)
 
     def _bytes(self, entries: int, rows: int) -> int:
         store = self._store
