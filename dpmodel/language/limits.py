@@ -20,7 +20,8 @@ class Limits:
     # Of the compiled model
     integer_bits: int = 4096
     list_length: int = 20_000_000  # values in one list, or outcomes of one distribution
-    states: int = 200_000_000  # combinations to list, or reachable states
+    states: int = 200_000_000  # combinations to list
+    reachable_states: int = 25_000_000  # their number is known only once they are all found
     pairs: int = 2_000_000_000  # choices to list, before `when`
     paths: int = 4_000_000  # of one state and action at once; fewer if each holds many variables
     work: int = 100_000_000_000  # values computed in one compilation

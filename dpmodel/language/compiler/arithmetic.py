@@ -141,6 +141,9 @@ class Arithmetic:
             raise Fault("division by zero", first(b == 0))
         if operator == "/":
             return self._divide(a, b)
+        if "f" in (a.dtype.kind, b.dtype.kind):  # this takes a step for each bit of the quotient
+            bits = np.frexp(floats(a))[1].max() - np.frexp(floats(b))[1].min()
+            self.budget.spend((10 + max(int(bits), 0)) * max(len(a), len(b)))
         return self._combine(np.floor_divide if operator == "//" else np.remainder, a, b)
 
     def extreme(self, name: str, a: Numbers, b: Numbers) -> Numbers:

@@ -16,7 +16,7 @@ from dpmodel.language.compiler.grids import NumberGrid
 from dpmodel.language.compiler.paths import NOWHERE, Paths, join
 from dpmodel.language.compiler.ragged import Index, unroll
 from dpmodel.language.compiler.schedule import Plan, Step, plan
-from dpmodel.language.compiler.space import Space, off_grid
+from dpmodel.language.compiler.space import Space
 from dpmodel.language.compiler.values import Numbers, Value, floats, full, item, take
 from dpmodel.language.signatures import GRID_DISTRIBUTIONS
 
@@ -261,7 +261,7 @@ class _Run:
         numbers = self._evaluator.numbers(call.arguments[0], paths.frame)
         below, above, share, outside = grid.bracket(numbers)
         if outside.any():
-            raise off_grid(name + "'", grid, numbers, first(outside))
+            raise self.body.space.off_grid(name, numbers, first(outside))
         if call.function.name == "nearest":
             positions = np.where(floats(share) >= 0.5 - SLACK, above, below)
             return np.arange(paths.size), grid.values(positions), self._one
@@ -278,7 +278,7 @@ class _Run:
             value = frame.next_value(name)
             positions.append(grid.locate(value))
             if positions[-1].min() < 0:
-                fault = off_grid(name + "'", grid, value, first(positions[-1] < 0))
+                fault = space.off_grid(name, value, first(positions[-1] < 0))
                 raise self._blame_setter(fault, frame, [name])
         self._budget.spend(2 * paths.size * len(positions))
         codes = space.encode(positions)

@@ -17,6 +17,8 @@ _COMFORTABLE = 1 << 20  # values that a chunk should hold at once
 _CROWDED = 8 * _COMFORTABLE
 _LONG_CHUNK = 200_000_000  # work after which a chunk is split, so that progress stays visible
 _SAMPLE = 500_000_000  # work from which that of a whole stage is foreseen
+_SAMPLE_BYTES = 100e6  # likewise for memory
+_MARGIN = 1.5  # by which a forecast must be too large, as what is to come may be smaller
 _TRIFLE = 1 << 25  # bytes that any machine is taken to have
 _PATH_WIDTH = 8  # values that the limit on paths allows for each
 
@@ -54,6 +56,12 @@ class Budget:
         if self.work > self._alarm or self._chunk_values > self._most_values:
             self.expect(0)
 
+    def tally(self, values: int) -> None:
+        """Count work that belongs to no one state, and so only to the total."""
+        self.foresee(values)
+        self.work += values
+        self._alarm = min(self.limits.work, self._alarm + values)
+
     def expect(self, values: float) -> None:
         """Stop now if work on this many more values would pass a limit."""
         if self._chunk_values + values > self._most_values:
@@ -86,7 +94,7 @@ class Budget:
         if values > _CROWDED and self._cases > 1:
             raise _Crowded(values / _COMFORTABLE)
         if self._cases == 1:
-            self.check_memory(24 * values, f"{format_count(values)} values at once")
+            self.check_memory(32 * values, f"{format_count(values)} values at once")
 
     def hold_list(self, length: float) -> None:
         """Ask for room for lists of this length in all."""
@@ -132,6 +140,13 @@ class Budget:
             raise self.refuse("memory", message)
         raise Fault(message, hint="use coarser grids, or build only the reachable states")
 
+    def forecast(self, count: float, expected: float, size: float, things: str) -> None:
+        """Refuse unless `count` things of `size` bytes fit, and the `expected` ones well might."""
+        hopeless = count * size > _SAMPLE_BYTES and not self.fits(expected * size / _MARGIN)
+        if hopeless or not self.fits(count * size):
+            expected = max(count, expected)
+            self.check_memory(expected * size, f"some {format_count(expected)} {things}")
+
     def fits(self, size: float) -> bool:
         """Say whether `size` more bytes are there."""
         if self.limits.memory is None and self._kept + size < _TRIFLE:
@@ -140,7 +155,7 @@ class Budget:
 
     @cached_property
     def _memory(self) -> int:
-        return self.limits.memory or free_memory()
+        return self.limits.memory or int(0.9 * free_memory())  # the rest is for scratch
 
     def advance(self, stage: str, done: int, total: int | None) -> None:
         """Report progress, and refuse early a stage that is bound to pass the limit on work."""

@@ -50,6 +50,7 @@ class Built:
     initial: int
     pairs: Pairs
     unavailable: list[syntax.Action]  # in every state
+    work: int  # on the pairs
 
 
 def build(program: CheckedProgram, space: Space, reachable: bool) -> Built:
@@ -67,20 +68,21 @@ def build(program: CheckedProgram, space: Space, reachable: bool) -> Built:
         codes = search.run(initial)
     states = States(space, codes)
 
+    work_on_states = evaluator.budget.work
     starts, totals = count_pairs(actions, states)
     nature = Nature(Body(natures[0], evaluator, space, states.number), states) if natures else None
     reports = reported([*program.declared(syntax.Action), *natures])
     builder = PairBuilder(states, starts, reports, nature.number if nature else np.asarray)
-    for choices in actions:
-        builder.add(
-            choices, Body(choices.action, evaluator, space, None if nature else states.number)
-        )
+    for choices, total in zip(actions, totals, strict=True):
+        body = Body(choices.action, evaluator, space, None if nature else states.number)
+        builder.add(choices, body, total)
     pairs = builder.finish()
     if nature is not None:
         with blaming(natures[0]):
             pairs = nature.follow(pairs)
     unavailable = [c.action for c, total in zip(actions, totals, strict=True) if not total]
-    return Built(states, int(states.number(np.array([initial]))[0]), pairs, unavailable)
+    start = int(states.number(np.array([initial]))[0])
+    return Built(states, start, pairs, unavailable, evaluator.budget.work - work_on_states)
 
 
 def per_state(node: syntax.Expression, states: States, what: str) -> Numbers:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,18 @@ from dpmodel.language.compiler.expressions import Evaluator
 from dpmodel.language.compiler.faults import blaming
 from dpmodel.language.compiler.frames import Frame
 from dpmodel.language.compiler.ragged import CHUNK, Index, sum_by, unroll_in_chunks
-from dpmodel.language.compiler.values import Numbers, Value, floats, full, take
+from dpmodel.language.compiler.values import Mask, Numbers, floats, full, take
+
+
+_LISTING_COST = 10  # of one combination, in simple operations
+
+
+class _Chunk(NamedTuple):
+    """Combinations, the state of each, and about how many such there are in all chunks."""
+
+    owners: Index
+    frame: Frame
+    among: float
 
 
 class Choices:
@@ -43,46 +55,57 @@ class Choices:
 
     def available(self, states: Frame) -> Iterator[tuple[Index, Frame]]:
         """Yield in order the choices for which `when` holds, each with the number of its state."""
-        for owners, frame in self._combinations(states, len(self.arguments)):
-            if (condition := self.action.condition) is None:
+        for owners, frame in self.candidates(states):
+            if self.action.condition is None:
                 yield owners, frame
-                continue
-            check = partial(self._evaluator.truth, condition)
-            holds = np.empty(frame.size, np.bool_)
-            for part, truth in self._evaluator.budget.in_chunks(id(condition), frame, check):
-                holds[part] = truth
-            if len(cases := np.flatnonzero(holds)):
+            elif len(cases := np.flatnonzero(self.allowed(frame))):
                 yield owners.take(cases), frame.select(cases)
+
+    def candidates(self, states: Frame) -> Iterator[tuple[Index, Frame]]:
+        """Do as `available` does, but ignore `when`."""
+        return self._combinations(states, len(self.arguments))
+
+    def allowed(self, candidates: Frame) -> Mask:
+        """Say where `when` holds."""
+        holds = np.ones(candidates.size, np.bool_)
+        if (condition := self.action.condition) is not None:
+            check = partial(self._evaluator.truth, condition)
+            for part, truth in self._evaluator.budget.in_chunks(id(condition), candidates, check):
+                holds[part] = truth
+        return holds
 
     def _combinations(self, states: Frame, depth: int) -> Iterator[tuple[Index, Frame]]:
         """Yield the combinations of the first `depth` arguments, depth first and in chunks."""
-        start = np.arange(states.size), Frame(states.size, {}, states, action=self.name)
-        stack = [iter([start])]
+        start = Frame(states.size, {}, states, action=self.name)
+        stack = [iter([_Chunk(np.arange(states.size), start, states.size)])]
         while stack:
-            if (found := next(stack[-1], None)) is None:
+            if (chunk := next(stack[-1], None)) is None:
                 stack.pop()
             elif len(stack) > depth:
-                yield found
+                yield chunk.owners, chunk.frame
             else:
-                stack.append(self._extended(*found, self.action.arguments[len(stack) - 1], states))
+                stack.append(self._extended(chunk, self.action.arguments[len(stack) - 1], states))
 
-    def _extended(
-        self, owners: Index, frame: Frame, binding: syntax.Binding, states: Frame
-    ) -> Iterator[tuple[Index, Frame]]:
-        budget = self._evaluator.budget
+    def _extended(self, chunk: _Chunk, binding: syntax.Binding, states: Frame) -> Iterator[_Chunk]:
+        """Follow each combination by each value of one more argument."""
+        budget, frame = self._evaluator.budget, chunk.frame
+        cost, seen, found = _LISTING_COST + len(frame.columns), 0, 0.0
         for part, domain in self._domains(binding, frame):
             lengths = full(domain.lengths, part.stop - part.start)
-            with blaming(binding.domain):
-                budget.foresee(floats(lengths).sum() * (len(frame.columns) + 4))
+            seen, found = seen + len(lengths), found + floats(lengths).sum()
+            expected = chunk.among * found / seen
             for cases, ranks in unroll_in_chunks(lengths, CHUNK // (1 + len(self.arguments) // 16)):
                 with blaming(binding.domain):
-                    budget.spend(len(cases) * (len(frame.columns) + 4))
+                    budget.foresee(expected * cost)
+                    budget.tally(len(cases) * cost)
                     values = nameable(domain.pick(cases, ranks), self._evaluator.arithmetic)
                 earlier = cases + part.start if part.start else cases
-                columns: dict[str, Value] = {k: take(v, earlier) for k, v in frame.columns.items()}
+                columns = {name: take(value, earlier) for name, value in frame.columns.items()}
                 columns[binding.variable.name] = values
-                origins = earlier if frame.origins is None else owners.take(earlier)
-                yield origins, Frame(len(cases), columns, states, origins, action=self.name)
+                owners = earlier if frame.origins is None else chunk.owners.take(earlier)
+                yield _Chunk(
+                    owners, Frame(len(cases), columns, states, owners, action=self.name), expected
+                )
 
     def _domains(self, binding: syntax.Binding, frame: Frame) -> Iterator[tuple[slice, Domain]]:
         evaluate = partial(self._evaluator.domain, binding.domain)

@@ -101,6 +101,7 @@ def _terms(
         successes, failures = arithmetic.power(p, hits), arithmetic.power(1 - p, misses)
         return arithmetic.real(ways * successes * failures)
     special = _special()
+    arithmetic.budget.spend(4 * _SPECIAL_COST * len(misses))
     p, hits, trials = floats(p), floats(hits), floats(trials)
     # 1 - p is exact from a half up; below that, the logarithm keeps what it would lose.
     failures = np.where(p < 2.0**-10, np.exp(special.xlog1py(misses, -p)), (1 - p) ** misses)

@@ -27,7 +27,8 @@ from dpmodel.language.compiler.values import (
     show,
 )
 
-_TRANSCENDENTAL_COST = 10
+_TRANSCENDENTAL_COST = 10  # in simple operations
+_LINSPACE_COST = 25
 
 
 def nothing_to_compare(name: str, case: int) -> Fault:
@@ -98,6 +99,7 @@ def _linspace(arithmetic: Arithmetic, a: Value, b: Value, n: Value) -> Value:
     ends = arithmetic.real(as_numbers(a)), arithmetic.real(as_numbers(b))
     low, high, counts = broadcast(*ends, counts)
     arithmetic.budget.hold_list(floats(counts).sum())
+    arithmetic.budget.spend(_LINSPACE_COST * int(counts.sum()))
     owners, ranks = unroll(counts)
     low, high, last = low[owners], high[owners], counts[owners] - 1
     # With the division last, linspace(0, 1, 11) holds 0.3, and not 3 * 0.1.

@@ -109,6 +109,7 @@ class Nature:
         while low < len(leaks):
             high = max(low + 1, int(ends.searchsorted(ends[low] + _ENTRIES, side="right")) - 1)
             self._budget.check_memory(64 * float(ends[high] - ends[low]), "the paths of one pair")
+            self._budget.tally(_ENTRY_COST * int(ends[high] - ends[low]))
             entries = slice(moves.starts[low], moves.starts[high])
             owners, ranks = unroll(lengths[entries])
             places = rows.starts[taken[entries]][owners] + ranks

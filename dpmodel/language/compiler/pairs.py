@@ -21,7 +21,6 @@ from dpmodel.system import MAX_INDEX, Indices
 
 _STATE_BYTES = 40  # counts, starts and names
 _PAIR_BYTES = 16  # a reward, a row and an action
-_SAMPLE_PAIRS = 10_000_000  # from here on, the final count is foreseen
 
 
 @dataclass(frozen=True)
@@ -64,7 +63,7 @@ def count_pairs(actions: list[Choices], states: States) -> tuple[Index, list[int
             totals.append(bound)
             continue
         with blaming(choices.action.identifier):
-            totals.append(_count_available(choices, states, counts))
+            totals.append(_count_available(choices, states, bound, counts))
     if not counts.all():
         fault = Fault("this state has no action", 0, "add an action for it, or 'require' it away")
         action = actions[-1].action
@@ -97,18 +96,17 @@ def _bounds(actions: list[Choices], states: States, counts: Index) -> list[int]:
     return [int(bound) for bound in bounds]
 
 
-def _count_available(choices: Choices, states: States, counts: Index) -> int:
-    budget, total = states.space.evaluator.budget, 0
+def _count_available(choices: Choices, states: States, bound: int, counts: Index) -> int:
+    """Add to `counts` the choices, out of `bound`, for which `when` holds. Return their number."""
+    budget, total, tried = states.space.evaluator.budget, 0, 0
     for part, frame in states.chunks():
-        for owners, _ in choices.available(frame):
+        for owners, candidates in choices.candidates(frame):
+            owners = owners[choices.allowed(candidates)]
             starts = runs(owners)
             counts[part.start + owners[starts]] += np.diff(starts, append=len(owners))
-            total += len(owners)
-            done = part.start + int(owners[-1]) + 1
-            budget.advance(f"counting pairs of {choices.name}", done, states.count)
-            foreseen = total * states.count / done
-            if total > _SAMPLE_PAIRS and not budget.fits(_PAIR_BYTES * max(total, foreseen / 2)):
-                budget.check_memory(_PAIR_BYTES * foreseen, f"some {format_count(foreseen)} pairs")
+            total, tried = total + len(owners), tried + candidates.size
+            budget.advance(f"counting pairs of {choices.name}", tried, bound)
+            budget.forecast(total, total * bound / tried, _PAIR_BYTES, "pairs")
     return total
 
 
@@ -135,8 +133,9 @@ class PairBuilder:
         self._free = starts[:-1].copy()  # each state's first pair that is still to come
         self._done = 0
 
-    def add(self, choices: Choices, body: Body) -> None:
-        """Build the pairs of the next action."""
+    def add(self, choices: Choices, body: Body, count: int) -> None:
+        """Build the `count` pairs of the next action."""
+        self._rows.begin_part(count)
         combinations = Combinations(choices, self._budget)
         first_code = sum(kind.size for kind in self._kinds)
         with blaming(choices.action.identifier):

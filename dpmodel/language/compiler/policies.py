@@ -58,7 +58,7 @@ class PolicyReader:
         counts = self._pairs.starts[states + 1] - starts
         numbers = counts.copy()
         for owners, ranks in unroll_in_chunks(counts, 4 * CHUNK):
-            self._evaluator.budget.spend(len(owners) * (1 + len(names)))
+            self._evaluator.budget.tally(len(owners) * (1 + len(names)))
             codes = self._pairs.names.codes[starts[owners] + ranks] - first_code
             same = np.flatnonzero((codes >= 0) & (codes < kind.size))
             for name, value in zip(names, arguments, strict=True):
@@ -84,8 +84,8 @@ def _equal(offered: Column, wanted: Value) -> Mask:
         equal = offered == wanted.words()
     elif isinstance(wanted, np.ndarray) and offered.dtype.kind != "U":
         numbers = as_numbers(wanted)
-        spacing = np.diff(np.unique(offered)).min() if offered.min() < offered.max() else 1
-        slack = np.maximum(SLACK * min(spacing, 1), 4 * np.spacing(np.abs(floats(offered))))
-        exact = "f" not in (offered.dtype.kind, numbers.dtype.kind)
-        equal = offered == numbers if exact else np.abs(offered - floats(numbers)) <= slack
+        equal = offered == numbers
+        if "f" in (offered.dtype.kind, numbers.dtype.kind):
+            spacing = np.diff(np.unique(offered)).min(initial=1)
+            equal |= np.abs(offered - floats(numbers)) <= SLACK * spacing
     return equal

@@ -19,15 +19,16 @@ from dpmodel.language.data import Columns
 from dpmodel.language.program import CheckedProgram, HostFunctions
 from dpmodel.system import RationalSystem
 
-_MOST_PAIRS = 1_000_000  # far more than exact arithmetic can solve
+_MOST_WORK = 100_000_000  # in doubles; in fractions it would take minutes
 
 
 def layout(built: Built) -> bytes | None:
-    """Return a digest of which states and pairs there are, or None if there are very many."""
+    """Return a digest of which states and pairs there are, or None if the model is too large."""
     pairs, codes = built.pairs, built.states.codes
-    if pairs.starts[-1] > _MOST_PAIRS:
+    if built.work > _MOST_WORK:
         return None
     digest = hashlib.blake2b(pairs.starts.tobytes())
+    digest.update(pairs.names.locate(np.arange(pairs.starts[-1]))[0].tobytes())
     for position in [] if codes is None else built.states.space.decode(codes):
         digest.update(position.tobytes())
     return digest.digest()

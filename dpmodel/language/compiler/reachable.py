@@ -45,14 +45,16 @@ class Search:
     def run(self, initial: int) -> Index:
         """Return the codes of the reachable states, in the order of their declaration."""
         frontier = self._admit(np.array([initial]))
-        levels, next_guess, pause, swept = 0, _PATIENCE, 1, self._space.vast
+        # The codes of a vast space have no pattern, and fractions gain nothing from long arrays.
+        guessing = not (self._space.vast or self._space.evaluator.arithmetic.exact)
+        levels, next_guess, pause, swept = 0, _PATIENCE, 1, not guessing
         while len(frontier):
             levels += 1
             found = None
             if not swept and self._space.size <= min(levels * _LEVEL_COST, _MOST_GUESSES):
                 # The levels have cost as much as all the combinations will.
                 swept, found = True, self._leap(frontier, np.arange(self._space.size))
-            elif levels >= next_guess and len(frontier) < _THIN and not self._space.vast:
+            elif guessing and levels >= next_guess and len(frontier) < _THIN:
                 before = len(self._seen)
                 found = self._leap(frontier, guesses := self._guesses())
                 paid = len(self._seen) - before > max(4 * len(frontier), len(guesses) // 16)
@@ -89,10 +91,10 @@ class Search:
         """
         new = self._states_among(codes[self._seen.find(codes[np.newaxis]) < 0])
         new = new[self._seen.add(new[np.newaxis])[1]]
-        count, most = len(self._seen), self._budget.limits.states
+        count, most = len(self._seen), self._budget.limits.reachable_states
         if count > most:
             message = f"the model is too large: it reaches more than {most:,} states"
-            raise self._budget.refuse("states", message)
+            raise self._budget.refuse("reachable_states", message)
         self._budget.check_memory(_STATE_BYTES * count, f"its first {count:,} reachable states")
         return new
 

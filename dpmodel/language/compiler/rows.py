@@ -1,11 +1,12 @@
 """The distinct rows of a model as they are found, each with what its paths earn."""
 
+from collections import deque
 from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
 
-from dpmodel.language.compiler.budget import Budget, format_count
+from dpmodel.language.compiler.budget import Budget
 from dpmodel.language.compiler.ragged import CHUNK, Index, starts_of
 from dpmodel.language.compiler.values import Numbers
 from dpmodel.system import Indices
@@ -13,9 +14,8 @@ from dpmodel_core.assembly import RowStore
 
 _ENTRY_BYTES = 14  # a target and a weight, with room to grow
 _ROW_BYTES = 48  # a start, a leak, and slots of the hash table
-_SAMPLE_BYTES = 100e6  # from here on, the final size is foreseen
-_MOST_GROWTH = 40
-_MARGIN = 2  # by which a forecast must be too large, as later rows may be shorter or shared
+_MOST_GROWTH = 40  # of the store, at one step
+_RECENT = 1.2  # growth over which the latest rate is measured
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,8 @@ class RowCollector:
     def __init__(self, expected: int, budget: Budget, exact: bool) -> None:
         self._store = _FractionStore() if exact else RowStore()
         self._expected, self._budget = expected, budget
-        self._given = 0
+        self._given, self._part_end = 0, expected
+        self._marks = deque([(0, 0)], maxlen=2)  # rows given and entries stored, a while ago
         self._reserved: float = CHUNK // 2
 
     def add(
@@ -73,6 +74,11 @@ class RowCollector:
         self._given += len(leaks)
         return self._store.add(rows, targets.astype(np.int32, copy=False), weights, leaks)
 
+    def begin_part(self, rows: int) -> None:
+        """Say that the next `rows` are of one kind, which tells nothing of those after them."""
+        self._part_end = self._given + rows
+        self._marks.extend([(self._given, self._store.n_entries)] * 2)
+
     def finish(self) -> Rows:
         self._budget.keep(self._bytes(0, 0), "its transitions")
         return Rows(*self._store.finish())
@@ -83,7 +89,7 @@ class RowCollector:
         if isinstance(store, RowStore) and store.n_rows > self._reserved:
             more = min(1.05 * self._expected / self._given, _MOST_GROWTH) - 1
             rows, entries = int(more * store.n_rows), int(more * store.n_entries)
-            if self._budget.fits(_MARGIN * self._bytes(entries, rows)):
+            if self._budget.fits(2 * self._bytes(entries, rows)):
                 store.reserve(rows, entries)
             self._reserved = 0.97 * (store.n_rows + rows)
 
@@ -92,10 +98,11 @@ class RowCollector:
         return _ENTRY_BYTES * (store.n_entries + entries) + _ROW_BYTES * (store.n_rows + rows)
 
     def _check(self, entries: int, rows: int) -> None:
-        stored, budget = self._bytes(0, 0), self._budget
-        growth = self._expected / max(self._given, 1)
-        hopeless = stored > _SAMPLE_BYTES and not budget.fits(stored * growth / _MARGIN)
-        if hopeless or not budget.fits(self._bytes(entries, rows)):
-            count = max(self._store.n_entries * growth, self._store.n_entries + entries)
-            size = max(stored * growth, self._bytes(entries, rows))
-            budget.check_memory(size, f"some {format_count(count)} transitions")
+        """Foresee the size at the end of this part, if rows go on as the latest ones have."""
+        stored, (given_before, stored_before) = self._store.n_entries, self._marks[0]
+        rate = (stored - stored_before) / max(self._given - given_before, 1)
+        expected = stored + rate * (self._part_end - self._given)
+        size = self._bytes(entries, rows) / max(stored + entries, 1)
+        self._budget.forecast(stored + entries, expected, size, "transitions")
+        if self._given > _RECENT * self._marks[-1][0]:
+            self._marks.append((self._given, stored))

@@ -18,24 +18,7 @@ from dpmodel.language.program import CheckedProgram
 from dpmodel_core.keys import KeyTable
 
 
-def off_grid(name: str, grid: Grid, value: Value, case: int) -> Fault:
-    """Make the fault of a next value that its variable cannot take."""
-    start = f"{name} would be {show(value, case)}"
-    if not isinstance(grid, NumberGrid):
-        return Fault(f"{start}, which is not in {grid}", case)
-    numbers = as_numbers(value)
-    if not math.isfinite(item(floats(numbers), case)):
-        return Fault(f"{start}, which is not finite", case)
-    if item(grid.bracket(numbers).outside, case):
-        low, high = grid.ends()
-        bound = f"max(..., {low})" if item(numbers, case) < float(low) else f"min(..., {high})"
-        hint = f"keep it in range with {bound} or clamp(..., {low}, {high})"
-        return Fault(f"{start}, outside {low}..{high}", case, hint)
-    hint = (
-        f"write {name} ~ spread(...) to share it between the two neighbouring points, "
-        f"or {name} ~ nearest(...) to round it"
-    )
-    return Fault(f"{start}, which is not on the grid {grid}", case, hint)
+_STATE_BYTES = 48  # a code, and its place in a hash table
 
 
 class Space:
@@ -48,7 +31,7 @@ class Space:
     def __init__(self, program: CheckedProgram, evaluator: Evaluator) -> None:
         self.declarations = program.declared(syntax.State)
         self.requirements = program.declared(syntax.Require)
-        self.evaluator = evaluator
+        self.evaluator, self._source = evaluator, program.source
         self.grids = {state.identifier.name: self._grid(state) for state in self.declarations}
         self.size = math.prod(grid.size for grid in self.grids.values())
         self.vast = self.size >= NARROW
@@ -84,8 +67,27 @@ class Space:
         self.evaluator.budget.spend(size * len(positions))
         return Frame(size, {STATE + x: self.grids[x].values(at) for x, at in positions.items()})
 
-    def describe(self, code: int) -> str:
-        return self.frame(np.array([code])).explain(0)
+    def off_grid(self, name: str, value: Value, case: int) -> Fault:
+        """Make the fault of a next value that its variable cannot take."""
+        grid, start = self.grids[name], f"{name}' would be {show(value, case)}"
+        if not isinstance(grid, NumberGrid):
+            return Fault(f"{start}, which is not in {grid}", case)
+        numbers = as_numbers(value)
+        if not math.isfinite(number := item(floats(numbers), case)):
+            return Fault(f"{start}, which is not finite", case)
+        if not item(grid.bracket(numbers).outside, case):
+            hint = (
+                f"write {name}' ~ spread(...) to share it between the two neighbouring points, "
+                f"or {name}' ~ nearest(...) to round it"
+            )
+            return Fault(f"{start}, which is not on the grid {grid}", case, hint)
+        least, greatest = low, high = grid.ends()
+        domain = self.declarations[list(self.grids).index(name)].domain
+        if isinstance(domain, syntax.Range) and domain.step is None:
+            low, high = self._source.excerpt(domain.low), self._source.excerpt(domain.high)
+        bound = f"max(..., {low})" if number < float(least) else f"min(..., {high})"
+        hint = f"keep it in range with {bound} or clamp(..., {low}, {high})"
+        return Fault(f"{start}, outside {least}..{greatest}", case, hint)
 
     def allowed(self, frame: Frame, requirements: Sequence[syntax.Require] | None = None) -> Mask:
         """Say which cases meet all the requirements, or these."""
@@ -159,7 +161,7 @@ class Space:
             frame = self.frame_at(dict(zip(names, _digits(codes, sizes), strict=True)), len(codes))
             kept.append(codes[self.allowed(frame, requirements)])
             n_kept += len(kept[-1])
-            budget.check_memory(16 * n_kept, f"its first {n_kept:,} states")
+            budget.forecast(n_kept, n_kept * total / (ranks[-1] + 1), _STATE_BYTES, "states")
         if not n_kept:
             raise Fault("no state meets the requirements").at(requirements[-1].condition)
         return np.concatenate(kept)
@@ -226,7 +228,7 @@ class States:
         self.count = space.size if codes is None else len(codes)
         self._numbers = KeyTable(1)
         if codes is not None:
-            space.evaluator.budget.keep(48 * self.count, f"{self.count:,} states")
+            space.evaluator.budget.keep(_STATE_BYTES * self.count, f"{self.count:,} states")
             for ranks in counting(self.count):
                 self._numbers.add(codes[ranks][np.newaxis])
 

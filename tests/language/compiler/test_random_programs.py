@@ -1,0 +1,66 @@
+"""The compiler against a plain interpreter, in doubles and in fractions."""
+
+import numpy as np
+import pytest
+from interpreter import Interpreter, Invalid
+from random_programs import random_program
+
+import dpmodel
+from dpmodel.language.compiler import budget
+
+
+def check_invariants(system):
+    """Hold the arrays to what `System` promises, and to storing equal rows once."""
+    dtypes = {"pair_starts": "i8", "pair_rows": "i4", "row_starts": "i8", "targets": "i4"}
+    for name, dtype in {**dtypes, "rewards": "f8", "weights": "f8", "leaks": "f8"}.items():
+        array = getattr(system, name)
+        assert array.dtype == dtype and array.flags.c_contiguous and not array.flags.writeable
+    assert (np.diff(system.pair_starts) > 0).all() and (system.weights > 0).all()
+    assert system.rows().has_canonical_format
+    assert set(system.pair_rows) == set(range(len(system.leaks)))
+    assert system.sharing_rows() is system
+
+
+def check_against_interpreter(seed, reachable=False):
+    """Return whether the program was valid."""
+    model = dpmodel.parse(random_program(seed))
+    try:
+        expected = Interpreter(model.tree, reachable)
+    except Invalid:
+        with pytest.raises(dpmodel.ModelError) as caught:
+            model.compile(reachable=reachable)
+        assert caught.value.line is not None
+        return False
+    mdp = model.compile(reachable=reachable)
+    check_invariants(mdp._system)
+    assert [tuple(mdp.state(i).values()) for i in range(mdp.n_states)] == expected.states
+    number = {state: i for i, state in enumerate(expected.states)}
+    states, names, arguments, rewards, reports, rows = zip(*expected.pairs, strict=True)
+    rows = [{number[state]: weight for state, weight in row.items()} for row in rows]
+
+    assert mdp.pair_states.tolist() == [number[state] for state in states]
+    actions = [action for i in range(mdp.n_states) for action in mdp.actions(i).values()]
+    assert [(a.name, a.arguments) for a in actions] == list(zip(names, arguments, strict=True))
+    dense = np.array([[row.get(t, 0) for t in range(mdp.n_states)] for row in rows], float)
+    np.testing.assert_allclose(mdp.transitions.toarray(), dense, rtol=1e-13)
+    np.testing.assert_allclose(mdp.rewards, np.array(rewards, float), rtol=1e-12, atol=1e-12)
+    leaks = np.array([1 - sum(row.values()) for row in rows], float)
+    np.testing.assert_allclose(mdp._system.leaks[mdp._system.pair_rows], leaks, rtol=1e-11)
+    for name, amounts in mdp._notes.pair_reports.items():
+        np.testing.assert_allclose(amounts, [float(r[name]) for r in reports], atol=1e-10)
+
+    exact = mdp._notes.rational()
+    assert (exact.rewards, exact.rows, exact.rounded) == (list(rewards), rows, ())
+    return True
+
+
+@pytest.mark.parametrize("reachable", [False, True])
+def test_random_programs(reachable):
+    valid = [check_against_interpreter(100 * reachable + seed, reachable) for seed in range(25)]
+    assert 12 <= sum(valid) < len(valid)
+
+
+def test_the_size_of_the_chunks_changes_nothing(monkeypatch):
+    monkeypatch.setattr(budget, "_COMFORTABLE", 16)
+    monkeypatch.setattr(budget, "_CROWDED", 64)
+    assert sum(check_against_interpreter(seed) for seed in range(200, 208)) >= 4
