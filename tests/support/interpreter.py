@@ -1,6 +1,6 @@
 """The language, read plainly: one state, one action and one path at a time, in fractions.
 
-It shares nothing with the compiler but the syntax tree. It knows only what `random_programs` writes.
+It shares only the syntax tree with the compiler, and knows just what `random_programs` writes.
 """
 
 import itertools

@@ -1,6 +1,6 @@
 """Random models that use most of the language, of which some have errors.
 
-All that decides a condition is an integer or a short binary fraction, so doubles and fractions agree.
+Conditions depend only on integers and short binary fractions, so doubles and fractions agree.
 """
 
 import random

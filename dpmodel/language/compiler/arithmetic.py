@@ -180,8 +180,9 @@ class Arithmetic:
         if array.dtype.kind == "i":
             return array
         if array.dtype == object:
-            rule = {"floor": math.floor, "ceil": math.ceil, "round": _round_away}[name]
-            return self._checked(each(rule, array))
+            return self._checked(
+                each(_round_away if name == "round" else getattr(math, name), array)
+            )
         self.check_finite(array, f"the argument of {name}")
         if name == "round":
             towards_zero = np.trunc(array)
@@ -189,17 +190,15 @@ class Arithmetic:
         else:
             result = np.floor(array) if name == "floor" else np.ceil(array)
         if np.abs(result).max() < NARROW:
-            return result.astype(np.int64)  # type: ignore[no-any-return]
+            return np.asarray(result, np.int64)
         return self._checked(each(int, result))
 
     def _combine(self, operation: np.ufunc, a: Numbers, b: Numbers) -> Numbers:
         kinds = a.dtype.kind + b.dtype.kind
-        result: Numbers
         if "f" in kinds:
-            result = operation(floats(a), floats(b)) if "O" in kinds else operation(a, b)
-            return result
+            return np.asarray(operation(floats(a), floats(b)) if "O" in kinds else operation(a, b))
         if kinds == "ii" and (operation is not np.multiply or magnitude(a) * magnitude(b) < NARROW):
-            result = operation(a, b)  # a sum of two narrow integers fits in 64 bits
+            result = np.asarray(operation(a, b))  # a sum of two narrow integers fits in 64 bits
             if operation not in (np.add, np.subtract) or magnitude(result) < NARROW:
                 return result
         self.budget.expect(_OBJECT_COST * max(len(a), len(b)))
@@ -244,7 +243,7 @@ class Arithmetic:
 
 
 def _round_away(number: int | Fraction) -> int:
-    size = math.floor(abs(number) + Fraction(1, 2))
+    size = math.floor(abs(Fraction(number)) + Fraction(1, 2))
     return size if number >= 0 else -size
 
 

@@ -1,6 +1,6 @@
 """Runs the body of an action, or of nature, for many states and actions at once."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import reduce
 
@@ -148,11 +148,11 @@ class _Run:
             case syntax.Draw() as draw:
                 return self._draw(draw, paths)
             case syntax.If(cases=cases):
-                return self._if([case.condition for case in cases], step.blocks, paths)
+                return self._if(cases, step, paths)
             case syntax.Choose(arms=arms):
-                return self._arms(self._probabilities(arms, paths), step.blocks, paths)
+                return self._arms(self._probabilities(arms, paths), step, paths)
             case syntax.Branch(arms=arms):
-                return self._arms(self._rates(arms, paths), step.blocks, paths)
+                return self._arms(self._rates(arms, paths), step, paths)
         return [paths]
 
     def _set(
@@ -165,28 +165,26 @@ class _Run:
             paths.put(SET_AT + target.name, np.array([len(self._setters)]))
             self._setters.append(node)
 
-    def _if(
-        self, conditions: list[syntax.Expression], blocks: tuple[Plan, ...], paths: Paths
-    ) -> list[Paths]:
-        ends: list[Paths] = []
-        for j, cases in self._evaluator.partition(conditions, paths.frame):
-            ends += self._block(blocks[j], paths if len(cases) == paths.size else paths.take(cases))
-            self._hold(ends)
-        return ends
+    def _if(self, cases: tuple[syntax.IfCase, ...], step: Step, paths: Paths) -> list[Paths]:
+        parts = self._evaluator.partition([case.condition for case in cases], paths.frame)
+        return self._blocks(
+            (step.blocks[j], paths if len(which) == paths.size else paths.take(which))
+            for j, which in parts
+        )
 
-    def _arms(self, factors: list[Numbers], blocks: tuple[Plan, ...], paths: Paths) -> list[Paths]:
-        ends: list[Paths] = []
-        for factor, block in zip(factors, blocks, strict=True):
-            if (share := paths.scaled(factor)) is not None:
-                ends += self._block(block, share)
-                self._hold(ends)
-        return ends
+    def _arms(self, factors: list[Numbers], step: Step, paths: Paths) -> list[Paths]:
+        return self._blocks(zip(step.blocks, map(paths.scaled, factors), strict=True))
 
-    def _hold(self, batches: list[Paths]) -> None:
-        if batches:
-            self._budget.spend(100 * len(batches))
-            total = sum(paths.size for paths in batches)
-            self._budget.hold_paths(total, len(batches[-1].frame.columns))
+    def _blocks(self, shares: Iterable[tuple[Plan, Paths | None]]) -> list[Paths]:
+        """Run each block for its share of the paths, if it has any."""
+        ends, total = [], 0
+        for block, share in shares:
+            for paths in [] if share is None else self._block(block, share):
+                ends.append(paths)
+                total += paths.size
+                self._budget.spend(paths.size)
+                self._budget.hold_paths(total, len(paths.frame.columns))
+        return ends
 
     def _weights(self, arms: tuple[syntax.Arm, ...], paths: Paths, what: str) -> list[Numbers]:
         weights, held = [], 0

@@ -1,5 +1,6 @@
 """Holds a compilation to its limits on work and memory, and reports its progress."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator
 from functools import cached_property
 from typing import TypeVar
@@ -14,7 +15,7 @@ from dpmodel.progress import Progress, ProgressCallback
 
 OVERHEAD = 2_000  # starting on an array takes as long as this many values
 _COMFORTABLE = 1 << 20  # values that a chunk should hold at once
-_CROWDED = 8 * _COMFORTABLE
+_CROWDED = 3 * _COMFORTABLE
 _LONG_CHUNK = 200_000_000  # work after which a chunk is split, so that progress stays visible
 _SAMPLE = 500_000_000  # work from which that of a whole stage is foreseen
 _SAMPLE_BYTES = 100e6  # likewise for memory
@@ -47,7 +48,10 @@ class Budget:
         self._kept = 0.0
         self._sizes: dict[object, int] = {}
         self._stage, self._stage_start = "", 0
-        self._start_chunk(1)
+        # Of the chunk in hand; outside any chunk, it counts as one case.
+        self._cases, self._peak, self._chunk_values = 1, 0.0, 0
+        self._most_values = math.inf
+        self._alarm = min(limits.work, limits.step_work)  # the work at which to refuse
 
     def spend(self, values: int) -> None:
         """Count one operation on this many values."""
@@ -114,7 +118,7 @@ class Budget:
         """Ask for room for this many paths, which carry `width` values each."""
         most = self.limits.paths * _PATH_WIDTH // max(width, _PATH_WIDTH)
         if paths > most and self._cases > 1:
-            raise _Crowded(paths / most)
+            raise _Crowded(max(paths / most, paths * (width + 2) / _COMFORTABLE))
         if paths > most:
             raise self.refuse(
                 "paths",
@@ -200,5 +204,5 @@ class Budget:
         self._cases, self._peak, self._chunk_values = cases, 0.0, 0
         # The values of several cases are bounded by splitting the chunk, and not by a refusal.
         shared = min(_LONG_CHUNK, self.limits.step_work) if cases > 1 else 0
-        self._most_values = shared or float("inf")
+        self._most_values = shared or math.inf
         self._alarm = min(self.limits.work, self.work + shared + self.limits.step_work)

@@ -14,7 +14,6 @@ from dpmodel.language.compiler.frames import Frame
 from dpmodel.language.compiler.ragged import CHUNK, Index, sum_by, unroll_in_chunks
 from dpmodel.language.compiler.values import Mask, Numbers, floats, full, take
 
-
 _LISTING_COST = 10  # of one combination, in simple operations
 
 

@@ -64,6 +64,7 @@ def _up_to(arithmetic: Arithmetic, tops: Index) -> tuple[Index, Index]:
     """Return the owners and the values of `0..top`, for each top."""
     total = floats(tops).sum() + len(tops)
     arithmetic.budget.hold_list(total)
+    arithmetic.budget.hold(3 * total)  # the special functions' own scratch
     if arithmetic.exact:  # the fractions grow with the top
         arithmetic.budget.spend(int(100 * (floats(tops) ** 2).sum()))
     arithmetic.budget.spend(int(_SPECIAL_COST * total))

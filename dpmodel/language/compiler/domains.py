@@ -116,12 +116,12 @@ class Steps(Domain):
             case = first(huge)
             count = format_count(item(floats(steps), case))
             raise Fault(f"this range is too large: it holds {count} values", case)
-        return np.maximum(steps + 1, 0).astype(np.int64)  # type: ignore[no-any-return]
+        return np.asarray(np.maximum(steps + 1, 0), np.int64)
 
     def pick(self, cases: Index, ranks: Index) -> Numbers:
         low, high, step = (pick(part, cases) for part in (self._low, self._high, self._step))
         if self._narrow and low.dtype.kind == step.dtype.kind == "i":
-            return low + ranks * step  # type: ignore[no-any-return]
+            return np.asarray(low + (ranks if (step == 1).all() else ranks * step))
         values = self.arithmetic.apply("+", low, self.arithmetic.apply("*", ranks, step))
         if self._integral:
             return values

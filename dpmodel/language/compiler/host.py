@@ -11,6 +11,7 @@ import numpy as np
 
 from dpmodel.errors import ModelError
 from dpmodel.language.compiler.arithmetic import NARROW, Arithmetic, each, magnitude
+from dpmodel.language.compiler.budget import OVERHEAD
 from dpmodel.language.compiler.containers import from_rows
 from dpmodel.language.compiler.faults import Fault, first, on_behalf_of
 from dpmodel.language.compiler.ragged import group
@@ -29,7 +30,7 @@ from dpmodel.language.compiler.values import (
 )
 from dpmodel.language.source import did_you_mean
 
-_PYTHON_COST = 200  # of handling one Python object, in simple operations
+_PYTHON_COST = 30  # of making one Python object, in simple operations
 _MOST_NESTING = 64
 
 
@@ -97,7 +98,7 @@ class Host:
 
     def python(self, value: Value, case: int = 0) -> Any:
         """Return one case as a plain value."""
-        self._arithmetic.budget.spend(0)
+        self._arithmetic.budget.spend(OVERHEAD)
         one = take(value, np.array([case]))
         if isinstance(one, Sheet):
             return _readable_columns(one)
@@ -185,7 +186,7 @@ class Host:
         if self._arithmetic.exact:
             self._arithmetic.rounded.add(name)  # it was given doubles
         if kind == "b" or (kind in "iu" and magnitude(result) < NARROW):
-            return result.astype(np.int64)  # type: ignore[no-any-return]
+            return np.array(result, np.int64)
         if kind in "iuUO":
             objects = each(plain, result).tolist()
             if not any(isinstance(one, list | dict) for one in objects):

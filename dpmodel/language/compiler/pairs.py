@@ -142,6 +142,8 @@ class PairBuilder:
             for part, states in self._states.chunks():
                 for owners, frame in choices.available(states):
                     pairs = _claim(self._free[part], owners)
+                    if pairs.max() >= len(self._codes):
+                        raise _fickle()
                     self._codes[pairs] = first_code + combinations.number(frame)
                     self._run(body, frame, pairs)
             self._kinds.append(combinations.kind())
@@ -155,8 +157,15 @@ class PairBuilder:
             self._budget.advance("compiling actions", self._done, len(self._codes))
 
     def finish(self) -> Pairs:
+        if not np.array_equal(self._free, self._starts[1:]):
+            raise _fickle()
         names = ActionNames(tuple(self._kinds), self._codes)
         return Pairs(self._starts, names, self._results, self._rows.finish())
+
+
+def _fickle() -> Fault:
+    hint = "a host function must always give the same result for the same arguments"
+    return Fault("the available actions changed while the model was compiled", hint=hint)
 
 
 def _claim(free: Index, owners: Index) -> Index:

@@ -65,7 +65,7 @@ class Search:
                 next_guess = levels + pause
             frontier = self._step(frontier) if found is None else found
             self._budget.advance("finding reachable states", len(self._seen), None)
-        codes = self._seen.keys(np.arange(len(self._seen)))[0]
+        codes: Index = self._seen.keys(np.arange(len(self._seen)))[0]
         if self._space.vast:
             return codes[np.lexsort(self._space.decode(codes)[::-1])]
         return np.sort(codes)

@@ -90,9 +90,9 @@ class _Scheduler:
         return self._done
 
     def _can_wait(self, draw: syntax.Draw) -> str | None:
-        """Return the name of a draw that no statement can affect; `x'` may be set again."""
-        reads_next = any(name[-1] == "'" for name in self._mentions(draw))
-        return None if reads_next else _declared(draw)
+        """Return the name of a draw that no statement affects, by setting `x'` or hiding `pi`."""
+        affected = any(name[-1] == "'" or name == "pi" for name in self._mentions(draw))
+        return None if affected else _declared(draw)
 
     def _needs(self, node: syntax.Node) -> list[str]:
         return [name for name in self._mentions(node) if name in self._waiting]

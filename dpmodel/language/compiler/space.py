@@ -17,7 +17,6 @@ from dpmodel.language.compiler.values import Mask, Value, as_numbers, floats, fu
 from dpmodel.language.program import CheckedProgram
 from dpmodel_core.keys import KeyTable
 
-
 _STATE_BYTES = 48  # a code, and its place in a hash table
 
 

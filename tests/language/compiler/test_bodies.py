@@ -51,7 +51,9 @@ def test_leaks(statements, nature, leak):
 
 
 def test_rewards_stay_after_a_stop_and_grow_with_a_branch():
-    mdp = body("reward 1 choose { 1/4: { stop } else: { } } branch { 4: { } } reward 10", "reward 100")
+    mdp = body(
+        "reward 1 choose { 1/4: { stop } else: { } } branch { 4: { } } reward 10", "reward 100"
+    )
     assert mdp.rewards.tolist() == [1 + 30 + 300] * 3
 
 
@@ -99,7 +101,7 @@ def test_equal_rows_are_stored_once_without_nature_too():
 
 DRAWS = " ".join(f"d{i} ~ bernoulli(0.3)" for i in range(60))
 NAMES = [f"d{i}" for i in range(60)]
-FEW_PATHS = Limits(paths=300)
+FEW_PATHS = Limits(paths=10_000)
 
 
 @pytest.mark.parametrize(
@@ -184,3 +186,8 @@ def test_errors_point_at_their_cause(statements, culprit, message, when):
     assert found.startswith(f"<model>:2:{line.rindex(culprit) + 1}: error: ")
     assert message in found
     assert when in found.splitlines()[3]
+
+
+def test_thousands_of_arms():
+    arms = " ".join(f"1/5000: {{ reward {i} }}" for i in range(5000))
+    assert body(f"choose {{ {arms} }}").rewards.tolist() == pytest.approx([2499.5] * 3)

@@ -45,7 +45,8 @@ def test_nature_may_start_from_a_combination_that_is_no_state():
 
 @pytest.mark.parametrize("reachable", [False, True])
 @pytest.mark.parametrize(
-    ("initial", "state"), [("", (1, 0)), ("initial y = 2", (3, 2)), ("initial x = 2, y = 1", (2, 1))]
+    ("initial", "state"),
+    [("", (1, 0)), ("initial y = 2", (3, 2)), ("initial x = 2, y = 1", (2, 1))],
 )
 def test_the_initial_state_is_the_first_that_fits(initial, state, reachable):
     text = f"state x in 0..3 state y in 0..3 require y < x {initial}"
@@ -58,7 +59,7 @@ def test_the_initial_state_is_the_first_that_fits(initial, state, reachable):
     [
         ("state x in 1..0 action a { }", "the domain of x is empty"),
         ("state x in [1, 2, 3 - 2] action a { }", "the domain holds 1 twice"),
-        ("state x in {1, dry} action a { }", "all numbers or all labels"),
+        ("state y in {dry} state x in [1, dry] action a { }", "all numbers or all labels"),
         ("state x in 0..1 action a(b in [[1], [2]]) { }", "all numbers or all labels"),
         ("state x in 0..1 require x > 1 action a { }", "no state meets"),
         ("state x in 0..1 initial x = 2 action a { }", "x cannot start at 2: it takes 0..1"),
@@ -86,7 +87,8 @@ def test_the_notes():
 
 
 def test_policies_and_a_faulty_one_that_harms_no_other():
-    mdp = compiled("""state x in 0..3 action rest { } action go(by in 0..x / 10 step 0.1, w in {a, b}) { }
+    mdp = compiled("""state x in 0..3 action rest { }
+        action go(by in 0..x / 10 step 0.1, w in {a, b}) { }
         policy good { if x == 0 { rest } else if x < 3 { go(w = b, by = 0) }
                       else { go(by = 0.1 + 0.2, w = a) } }
         policy bad { go(by = 0.1 * (2 - x) * (x < 2) + 0.3 * (x == 2), w = a) }""")
@@ -153,3 +155,10 @@ def test_a_model_pickles_with_or_without_its_host_functions():
 def test_the_names_of_actions_are_stored_once():
     (kind,) = example("fishery", K=400)._notes.actions.kinds
     assert kind.arguments["catch"].tolist() == list(range(401))
+
+
+@pytest.mark.parametrize("answers", [(0, 1), (1, 0)])
+def test_a_host_function_that_changes_its_mind(answers):
+    given = iter(answers)
+    text = "state x in 0..1 action a { } action b when f(x) { }"
+    assert "actions changed" in refusal(text, functions={"f": lambda x: next(given)})

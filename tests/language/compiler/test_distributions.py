@@ -104,7 +104,7 @@ def test_onto_a_grid(grid, draw, row):
     [
         ("{0: 1.2, 1: 2.0}", "the probabilities sum to 3.2, not 1", 0),
         ("{0: x / 2, 1: 1 - x / 2}", "cannot be negative, but it is -0.5", 3),
-        ("[0.5, 0.5]", "a list is used as a distribution", 0),
+        ("[[0.5, 0.5]][0]", "a list is used as a distribution", 0),
         ("categorical([])", "sum to 0", 0),
         ("bernoulli(x // 2 * 1.5)", "cannot be above 1, but it is 1.5", 2),
         ("binomial(x / 2, 0.5)", "whole number, not 0.5", 1),

@@ -90,7 +90,7 @@ def test_constants(expression, value):
     ],
 )
 def test_expressions_of_the_state(expression, python):
-    assert in_each_state(expression) == pytest.approx([python(x) for x in range(4)], rel=1e-15)
+    assert in_each_state(expression) == pytest.approx([+python(x) for x in range(4)], rel=1e-15)
 
 
 def test_decimal_grids_hold_the_numbers_as_written():

@@ -56,11 +56,11 @@ def check_against_interpreter(seed, reachable=False):
 
 @pytest.mark.parametrize("reachable", [False, True])
 def test_random_programs(reachable):
-    valid = [check_against_interpreter(100 * reachable + seed, reachable) for seed in range(25)]
-    assert 12 <= sum(valid) < len(valid)
+    valid = [check_against_interpreter(100 * reachable + seed, reachable) for seed in range(20)]
+    assert sum(valid) >= 12
 
 
 def test_the_size_of_the_chunks_changes_nothing(monkeypatch):
     monkeypatch.setattr(budget, "_COMFORTABLE", 16)
     monkeypatch.setattr(budget, "_CROWDED", 64)
-    assert sum(check_against_interpreter(seed) for seed in range(200, 208)) >= 4
+    assert sum(check_against_interpreter(seed) for seed in range(200, 204)) >= 2

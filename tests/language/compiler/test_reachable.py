@@ -15,7 +15,12 @@ def reached(text):
 def test_states_keep_their_declared_order():
     mdp, _ = reached("""state x in 10^14..0 step -1 state y in {b, a} initial x = 0, y = a
                         action go { x' = (x + 5) % 15 y' = b }""")
-    assert [tuple(mdp.state(i).values()) for i in range(4)] == [(10, "b"), (5, "b"), (0, "b"), (0, "a")]
+    assert [tuple(mdp.state(i).values()) for i in range(4)] == [
+        (10, "b"),
+        (5, "b"),
+        (0, "b"),
+        (0, "a"),
+    ]
     assert (mdp.initial, mdp.index(x=5, y="b")) == (3, 1)
     assert rows(mdp) == [{2: 1}, {0: 1}, {1: 1}, {1: 1}]
 
@@ -33,12 +38,14 @@ def test_more_combinations_than_an_integer_can_number():
         ("state x in 0..1e14 action a { x' = min(x + 3, 90000) }", 30_001),
         (
             """state phase in 0..2 state x in -1e9..1e9 initial x = 0
-            action a { phase' ~ uniform(0, 2) d ~ uniform(-1, 1) x' = clamp(x + d, -9999, 9999) }""",
+            action a { phase' ~ uniform(0, 2) d ~ uniform(-1, 1)
+                       x' = clamp(x + d, -9999, 9999) }""",
             3 * 19_999,
         ),
         (
             """state month in 0..11 state x in 0..1e8 state y in 0..1e8
-            action a { month' = (month + 1) % 12 } nature { if x < 30000 { x' = x + 1 y' = y + 2 } }""",
+            action a { month' = (month + 1) % 12 }
+            nature { if x < 30000 { x' = x + 1 y' = y + 2 } }""",
             30_000 + 12,
         ),
         # 6 is a primitive root of the prime 99991, so this visits all but 0, in no pattern.
