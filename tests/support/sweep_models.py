@@ -5,7 +5,6 @@ The functions are closures, which pickle by value: workers need not import the t
 
 import os
 import signal
-import threading
 
 # Selling earns `price` once and then a period's wait, so it pays where price / 2 > 1.
 STALL = """
