@@ -13,7 +13,7 @@ from dpmodel.analysis.occupancy import occupancy
 from dpmodel.analysis.page import count_text, number_text, plain_text
 from dpmodel.analysis.regret import Regret, loss_from, regret
 from dpmodel.analysis.summary import report_means
-from dpmodel.analysis.wording import action_text, worth_names
+from dpmodel.analysis.wording import action_text, measure_text, worth_names
 from dpmodel.errors import ModelError, import_extra
 from dpmodel.names import Action, Column
 from dpmodel.solver import Evaluation, Solution, evaluate
@@ -46,16 +46,18 @@ class Shortfall:
 class Comparison:
     """An `evaluation` beside the `solution`, as seen from the state `start`.
 
-    `loss` is the gain, or else the value, that the policy gives up; it is positive when the policy
-    is worse, whether rewards are maximised or minimised. `n_different` counts the states in which
-    the two act differently, and `worst` holds those where the policy loses most. `reports` and
-    `optimal_reports` are the long-run means.
+    `loss` is the gain (`order` -1) or the value (`order` 0) that the policy gives up; at a degree
+    above 1 it may be of a lower order. It is positive when the policy is worse, whether rewards
+    are maximised or minimised. `n_different` counts the states in which the two act differently,
+    and `worst` holds those where the policy loses most. `reports` and `optimal_reports` are the
+    long-run means.
     """
 
     solution: Solution
     evaluation: Evaluation
     name: str
     start: int
+    order: int
     loss: float
     n_different: int
     worst: tuple[Shortfall, ...]
@@ -76,7 +78,7 @@ class Comparison:
     def __repr__(self) -> str:
         return (
             f"<Comparison: {self.name} loses {number_text(self.loss)} in "
-            f"{worth_names(self.solution)[0]}, and differs in "
+            f"{measure_text(self.solution, self.order)}, and differs in "
             f"{count_text(self.n_different, 'state')}>"
         )
 
@@ -111,7 +113,7 @@ def compare(
     top = check_count("top", top, 0)
     state = find_start(solution.mdp, start)
     other = _evaluated(solution, policy, threads)
-    loss = loss_from(solution, other, worth_names(solution)[0], state)
+    order, loss = loss_from(solution, other, state, last=-1)
     losses, found = regret(solution, other), occupancy(other, state)
     ranking = _worst_first(losses, found.shares if solution.value is None else None, loss)
     differs = np.atleast_2d(solution._schedule) != np.atleast_2d(other._schedule)
@@ -120,6 +122,7 @@ def compare(
         evaluation=other,
         name=name or (policy if isinstance(policy, str) else "policy"),
         start=state,
+        order=order,
         loss=loss,
         n_different=int(np.count_nonzero(differs.any(axis=0))),
         worst=tuple(

@@ -50,17 +50,16 @@ def comparison_page(comparison: "Comparison") -> Page:
 
 def _verdict(comparison: "Comparison") -> str:
     best, other, start = comparison.solution, comparison.evaluation, comparison.start
-    if best.value is None and max(best.degree, other.degree) > 1:
-        return f"{comparison.name} has degree {other.degree}, and the optimum {best.degree}."
-    for name in wording.worth_names(best):
-        if loss := loss_from(best, other, name, start):
-            optimal = abs(float(getattr(best, name)[start]))
-            relative = name != "bias" and 0 < optimal < math.inf and math.isfinite(loss)
-            part = f" ({share_text(abs(loss) / optimal)})" if relative else ""
-            measure = "per period" if name == "gain" else f"in {name}"
-            verb = "loses" if loss > 0 else "beats the solution by"
-            return f"{comparison.name} {verb} {number_text(abs(loss))} {measure}{part}."
-    return f"{comparison.name} has the optimal {' and '.join(wording.worth_names(best))}."
+    order, loss = loss_from(best, other, start, last=0)
+    names, measure = wording.worth_names(best), wording.measure_text(best, order)
+    if not loss:
+        return f"{comparison.name} has the optimal {' and '.join(names)}."
+    optimal = abs(float(getattr(best, measure)[start])) if measure == names[0] else 0
+    relative = 0 < optimal < math.inf and math.isfinite(loss)
+    part = f" ({share_text(abs(loss) / optimal)})" if relative else ""
+    verb = "loses" if loss > 0 else "beats the solution by"
+    unit = "per period" if measure == "gain" else f"in {measure}"
+    return f"{comparison.name} {verb} {number_text(abs(loss))} {unit}{part}."
 
 
 def _side_by_side(comparison: "Comparison") -> Table:

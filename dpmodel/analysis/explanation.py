@@ -54,9 +54,7 @@ class Explanation:
         return wording.action_text(self.evaluation.mdp, action)
 
     def _measure(self, order: int) -> str:
-        """Name an order. A total is the bias, and is lost without bound at any order below."""
-        valued = self.evaluation.value is not None and order == 0
-        return "value" if valued else wording.order_text(order)
+        return wording.measure_text(self.evaluation, order)
 
     def _margin(self) -> str:
         rival = next((a for a in self.alternatives if a.action != self.action), None)

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dpmodel.errors import SolveError
 from dpmodel.solver import Evaluation
 from dpmodel.system import Floats, Offsets
 
@@ -29,10 +30,19 @@ def regret(best: Evaluation, other: Evaluation) -> Regret:
     return Regret(found.orders, (-found.amounts if best.minimize else found.amounts) + 0.0)
 
 
-def loss_from(best: Evaluation, other: Evaluation, name: str, state: int) -> float:
-    """Return the gain, bias or value that is given up from one state."""
-    gap = _difference(getattr(best, name)[[state]], getattr(other, name)[[state]]).item()
-    return (-gap if best.minimize else gap) + 0.0
+def loss_from(best: Evaluation, other: Evaluation, state: int, last: int) -> tuple[int, float]:
+    """Return the first order, up to `last`, at which a state's worth differs, and the loss there.
+
+    A value has only the order 0.
+    """
+    sign = -1 if best.minimize else 1
+    if best.value is not None and other.value is not None:
+        return 0, sign * _difference(best.value[[state]], other.value[[state]]).item() + 0.0
+    for order in range(-max(1, best.degree, other.degree), last + 1):
+        worths = (policy.coefficient(order)[[state]] for policy in (best, other))
+        if gap := _difference(*worths).item():
+            return order, sign * gap
+    return last, 0.0
 
 
 def _difference(first: Floats, second: Floats) -> Floats:
@@ -54,9 +64,9 @@ def _per_visit(best: Evaluation, pairs: Offsets) -> Regret:
     orders, amounts = np.zeros(len(pairs), np.int64), np.zeros(len(pairs))
     states = np.flatnonzero(pairs != best._pairs)
     for order in range(-max(1, best.degree), _last_order(best) + 1):
-        if not len(states):
+        if not len(states) or (values := _coefficient(best, order)) is None:
             break
-        ours, theirs, values = best._pairs[states], pairs[states], best.coefficient(order)
+        ours, theirs = best._pairs[states], pairs[states]
         change = system.rows(system.pair_rows[ours]) - system.rows(system.pair_rows[theirs])
         gap, scale = change @ values, abs(change) @ np.abs(values)
         if order == 0:
@@ -66,6 +76,16 @@ def _per_visit(best: Evaluation, pairs: Offsets) -> Regret:
         orders[states[told]], amounts[states[told]] = order, gap[told]
         states = states[~told]
     return Regret(orders, amounts)
+
+
+def _coefficient(best: Evaluation, order: int) -> Floats | None:
+    """The later orders may pass a double's range, and the comparison stands without them."""
+    try:
+        return best.coefficient(order)
+    except SolveError:
+        if order <= 0:
+            raise
+        return None
 
 
 def _last_order(best: Evaluation) -> int:

@@ -88,6 +88,11 @@ def order_text(order: int) -> str:
     return {-1: "gain", 0: "bias"}.get(order, f"order {order}")
 
 
+def measure_text(evaluation: Evaluation, order: int) -> str:
+    """Name an order. A total is the bias, and is lost without bound at any order below."""
+    return "value" if evaluation.value is not None and order == 0 else order_text(order)
+
+
 def reward_label(evaluation: Evaluation) -> str:
     """Say what the criterion measures: the value if it has one, and else the gain."""
     objective = evaluation._objective

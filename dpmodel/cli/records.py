@@ -95,6 +95,7 @@ def of_comparison(comparison: Comparison) -> Data:
         "start": mdp.state(start),
         "policy": _worth(comparison.evaluation, start) | {"reports": comparison.reports},
         "optimum": _worth(comparison.solution, start) | {"reports": comparison.optimal_reports},
+        "order": comparison.order,
         "loss": comparison.loss,
         "n_different": comparison.n_different,
         "worst": [

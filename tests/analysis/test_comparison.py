@@ -87,7 +87,7 @@ def test_degree_two():
     mdp = MDP.from_pairs([0, 0, 1], [0, 0, 1], [[1, 1], [0, 1], [0, 1]], stochastic=False)
     found = compare(dpmodel.solve(mdp), [1, 0])
     assert (found.worst[0].order, found.worst[0].loss) == (-2, 1)
-    assert "order -2" in str(found)
+    assert "policy loses 1 in order -2." in str(found)
 
 
 @pytest.mark.parametrize("criterion", [{}, {"discount": 0.9}, {"horizon": 9}, {"order": 1}])

@@ -204,3 +204,10 @@ def test_enough_rules_cover_any_policy():
     rng = np.random.default_rng(0)
     mdp = model_with_policy({"x": range(9), "y": range(9)}, lambda **_: act(rng.choice([*"abc"])))
     assert sum(rule.n_states for rule in rules_of(mdp, limit=81)) == 81
+
+
+def test_a_policy_with_no_pattern_ends_the_search_early():
+    n = 20_000
+    mdp = MDP.from_arrays([sp.eye_array(n)] * 2, np.zeros(n))
+    pairs = mdp._policy_pairs(np.arange(n) % 2)
+    assert len(find_rules(mdp, pairs, None, np.zeros(n), 30)) == 1

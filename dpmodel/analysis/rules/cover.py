@@ -7,9 +7,9 @@ from itertools import chain
 import numpy as np
 
 from dpmodel.analysis.choices import Choices
-from dpmodel.analysis.grid import Grid, Mask, holds_labels
+from dpmodel.analysis.grid import Grid, holds_labels
 from dpmodel.analysis.page import exact_text
-from dpmodel.analysis.rules.boxes import Box, members, trimmed, widest_boxes
+from dpmodel.analysis.rules.boxes import Box, trimmed, widest_boxes, within
 from dpmodel.analysis.rules.formulas import RUN, Formula, Formulas
 from dpmodel.mdp import MDP
 from dpmodel.names import Value
@@ -20,6 +20,9 @@ _EARLY = 0.25  # the weight of the first periods
 _SEED_WORK = 100_000  # states times seeds, for each rule
 _MOST_SEEDS = 6
 _FITTED_WORTH = 0.5  # a fitted rule must cover twice what an exact one does
+_FITTED_LEAVES = 0.7  # fitted rules are taken if they leave out less than this of what exact do
+_NEGLIGIBLE = 1e-4  # the search ends at a rule of less weight than this,
+_HOPELESS = 0.01  # if the rules still allowed, at its size, cover less of the states left
 _FEW_RULES = 12  # so many exact rules are better than any fitted ones
 
 
@@ -62,7 +65,7 @@ class _Patch:
     kind: int
     formula: Formula
     box: Box
-    fresh: Mask
+    fresh: Offsets
     worth: float
 
 
@@ -80,7 +83,9 @@ def find_rules(
     patches, left = search.cover(weights, limit, fit=False)
     if (left or len(patches) > _FEW_RULES) and search.may_fit(patches):
         fitted, fitted_left = search.cover(weights, limit, fit=True)
-        if fitted_left < left / 2 or (not fitted_left and len(fitted) < len(patches) / 3):
+        if fitted_left < _FITTED_LEAVES * left or (
+            not fitted_left and len(fitted) < len(patches) / 3
+        ):
             patches = fitted
     # A state goes to its simplest rule, so that a threshold belongs to the plateau beside it.
     patches = search.shared_out(
@@ -92,8 +97,8 @@ def find_rules(
 
 def _in_reading_order(patches: list[_Patch]) -> list[_Patch]:
     """Follow a single variable; with several, keep like actions together, the weightiest first."""
-    if all(len(patch.box) == 1 for patch in patches):
-        return sorted(patches, key=lambda patch: patch.box[0].argmax())
+    if len(axes := {axis for patch in patches for axis in patch.box}) == 1:
+        return sorted(patches, key=lambda p: [p.box[axis].argmax() for axis in axes & p.box.keys()])
     by_worth = sorted(patches, key=lambda patch: -patch.worth)
     kinds, formulas = [p.kind for p in by_worth], [(p.kind, p.formula) for p in by_worth]
     return sorted(
@@ -112,9 +117,13 @@ class _Search:
         """Return the patches, and the weight that they leave out."""
         left = weights.copy()
         patches: list[_Patch] = []
-        while len(patches) < limit and left.any():
-            patches.append(self._best_patch(left, fit))
-            left[patches[-1].fresh] = 0
+        while len(patches) < limit and len(uncovered := np.flatnonzero(left)):
+            patch = self._best_patch(left, uncovered, fit)
+            reach = len(patch.fresh) * (limit - len(patches))
+            if patches and patch.worth < _NEGLIGIBLE and reach < _HOPELESS * len(uncovered):
+                break
+            patches.append(patch)
+            left[patch.fresh] = 0
         return patches, float(left.sum())
 
     def may_fit(self, patches: list[_Patch]) -> bool:
@@ -124,54 +133,53 @@ class _Search:
         """Give each state to the first patch that has it, and trim the patches to their states."""
         result, free = [], np.ones(self._grid.n_states, dtype=bool)
         for patch in patches:
-            if (fresh := members(self._grid, patch.box) & free).any():
+            if len(fresh := within(self._grid, patch.box, np.flatnonzero(free))):
                 box, worth = trimmed(self._grid, patch.box, fresh), float(weights[fresh].sum())
                 result.append(replace(patch, box=box, fresh=fresh, worth=worth))
-                free &= ~fresh
+                free[fresh] = False
         return result
 
     def rule(self, patch: _Patch, shares: Floats | None) -> Rule:
-        grid, box = self._grid, patch.box
-        action, errors = self._formulas(patch.kind).describe(patch.formula, members(grid, box))
+        grid, formulas = self._grid, self._formulas(patch.kind)
+        action, errors = formulas.describe(patch.formula, within(grid, patch.box, formulas.states))
         ranges, labels = {}, {}
-        for name, values, allowed in zip(grid.names, grid.values, box, strict=True):
-            if allowed.all():
-                continue
-            if holds_labels(values):
-                labels[name] = tuple(values[allowed].tolist())
+        for axis, allowed in patch.box.items():
+            if holds_labels(values := grid.values[axis][allowed]):
+                labels[grid.names[axis]] = tuple(values.tolist())
             else:
-                ranges[name] = (values[allowed].item(0), values[allowed].item(-1))
+                ranges[grid.names[axis]] = (values.item(0), values.item(-1))
         share = None if shares is None else float(shares[patch.fresh].sum())
-        return Rule(ranges, labels, action, errors, int(np.count_nonzero(patch.fresh)), share)
+        return Rule(ranges, labels, action, errors, len(patch.fresh), share)
 
     def _formulas(self, kind: int) -> Formulas:
         if kind not in self._by_kind:
             self._by_kind[kind] = Formulas(self._grid, self._choices.usage(kind))
         return self._by_kind[kind]
 
-    def _best_patch(self, left: Floats, fit: bool) -> _Patch:
+    def _best_patch(self, left: Floats, uncovered: Offsets, fit: bool) -> _Patch:
         best: _Patch | None = None
         seen = np.zeros(len(left), dtype=bool)
         for seed in _seeds(left):
-            for patch in () if seen[seed] else self._patches(seed, left, fit):
-                seen |= patch.fresh
+            for patch in () if seen[seed] else self._patches(seed, left, uncovered, fit):
+                seen[patch.fresh] = True
                 if best is None or patch.worth > best.worth:
                     best = patch
         assert best is not None  # the seed's own action always makes a patch
         return best
 
-    def _patches(self, seed: int, left: Floats, fit: bool) -> Iterator[_Patch]:
+    def _patches(self, seed: int, left: Floats, uncovered: Offsets, fit: bool) -> Iterator[_Patch]:
         kind = int(self._choices.kinds[seed])
         formulas = self._formulas(kind)
         place = int(np.searchsorted(formulas.states, seed))
         for formula in chain(formulas.exact(place), formulas.fitted(place) if fit else ()):
             holds = formulas.holds(formula)
-            if not holds[seed]:
-                continue
             factor = _FITTED_WORTH if any(line.fitted for line in formula.values()) else 1
             sloped = {axis for line in formula.values() for axis in line.slopes}
-            for box in widest_boxes(self._grid, seed, ~holds):
-                fresh = members(self._grid, box) & (left > 0)
+            candidates = uncovered[holds[uncovered]]
+            for box in (
+                widest_boxes(self._grid, seed, np.flatnonzero(~holds)) if holds[seed] else ()
+            ):
+                fresh = within(self._grid, box, candidates)
                 if all(np.ptp(self._grid.ranks[axis][fresh]) >= RUN - 2 for axis in sloped):
                     yield _Patch(kind, formula, box, fresh, factor * float(left[fresh].sum()))
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -18,7 +18,7 @@ _EXACT = 1e-10  # of an argument's largest value: an error that is only rounding
 _CLOSE = 0.01  # of an argument's range: the error that a fitted line may make
 _WORSE_BY = 1.15  # a fit with fewer digits may err by this factor more
 _MANY_VALUES = 20  # an argument that takes fewer is never approximated
-_FIT_POINTS = 2000
+_FIT_POINTS = 10_007  # a prime, so as not to fall in step with the grid
 _FIT_SHARES = (1, 1 / 3, 1 / 9, 1 / 27)  # of the action's states, the nearest to the seed
 
 
@@ -53,14 +53,15 @@ class Argument:
     def __init__(self, grid: Grid, states: Offsets, values: Column) -> None:
         self._grid, self._states, self.values = grid, states, values
         self.levels = values[:0] if holds_labels(values) else np.unique(values).astype(float)
+        self._coordinates = cache(lambda axis: grid.coordinates(axis, states).astype(float))
         self.takes_many_values = len(self.levels) >= _MANY_VALUES
 
     def errors(self, line: Line) -> Floats:
         """Return how far the argument lies from a line."""
         errors: Floats = self.values - float(line.constant)
         for axis, slope in line.slopes.items():
-            errors -= slope * self._grid.coordinates(axis, self._states)
-        return np.abs(errors)
+            errors -= slope * self._coordinates(axis)
+        return np.abs(errors, out=errors)
 
     def follows(self, line: Line) -> Mask:
         """Mark the states in which a line gives the argument."""
@@ -95,7 +96,6 @@ class Argument:
     def fitted_line(self, places: Offsets) -> Line:
         """Fit a line by least squares, and drop the digits that do not matter."""
         places = places[self._interior[places]]
-        places = places[:: len(places) // _FIT_POINTS + 1]
         axes = self._grid.numeric_axes
         xs = np.array([self._grid.coordinates(axis, self._states[places]) for axis in axes], float)
         ys = self.values[places]
@@ -122,8 +122,9 @@ class Argument:
     def _interior(self) -> Mask:
         """Bar the plateaus at either extreme: where "none" or "all" ends must be told exactly."""
         interior = np.ones(len(self.values), dtype=bool)
-        for extreme in (self.values.min(), self.values.max()):
-            if np.count_nonzero(plateau := self.values == extreme) >= RUN:
+        for extreme, neighbour in (self.levels[:2], self.levels[:-3:-1]):
+            step = np.count_nonzero(self.values == neighbour)  # a staircase's steps are no plateaus
+            if np.count_nonzero(plateau := self.values == extreme) >= max(RUN, 2 * step):
                 interior &= ~plateau
         return interior
 
@@ -165,17 +166,19 @@ class Formulas:
         varied = {name: a for name, a in self._arguments.items() if a.can_be_fitted(seed)}
         if not varied or not self._grid.numeric_axes:
             return
-        distances = self._distances(seed)
+        count = len(self.states)
+        sample = np.append(np.linspace(0, count - 1, min(count, _FIT_POINTS), dtype=np.int64), seed)
+        distances = self._distances(sample, seed)
         for radius in np.quantile(distances, _FIT_SHARES):
-            near = np.flatnonzero(distances <= radius)
+            near = sample[distances <= radius]
             yield self._through(seed, {}) | {n: a.fitted_line(near) for n, a in varied.items()}
 
-    def describe(self, formula: Formula, inside: Mask) -> tuple[str, dict[str, float]]:
+    def describe(self, formula: Formula, inside: Offsets) -> tuple[str, dict[str, float]]:
         """Write the action, and give the most by which each inexact argument errs in `inside`."""
-        parts, errors = [], {}
+        parts, errors, places = [], {}, np.searchsorted(self.states, inside)
         for name, line in formula.items():
             text, argument = line.text(self._grid), self._arguments[name]
-            error = argument.errors(line)[inside[self.states]].max() if line.fitted else 0
+            error = argument.errors(line)[places].max() if line.fitted else 0
             if 0 < error < 0.499 and argument.values.dtype.kind == "i":
                 text = f"round({text})"
             elif error:
@@ -192,23 +195,27 @@ class Formulas:
             for name, argument in self._arguments.items()
         }
 
-    def _offsets(self, seed: int) -> list[Offsets]:
-        return [ranks[self.states] - ranks[self.states[seed]] for ranks in self._grid.ranks]
+    def _offsets(self, axis: int, places: Offsets, seed: int) -> Offsets:
+        ranks = self._grid.ranks[axis]
+        offsets: Offsets = ranks[self.states[places]] - ranks[self.states[seed]]
+        return offsets
 
     def _rows(self, seed: int) -> Iterator[tuple[int, Offsets]]:
         """Yield each numeric axis, with the places next to `seed` along it, in order."""
-        offsets = self._offsets(seed)
-        steps = sum(np.abs(offset) for offset in offsets)
-        near = np.flatnonzero(np.asarray(steps) < RUN)
+        near, steps = np.arange(len(self.states)), np.zeros(len(self.states), np.int64)
+        for axis in self._grid.axes:
+            steps += np.abs(self._offsets(axis, near, seed))
+            near, steps = near[steps < RUN], steps[steps < RUN]
         for axis in self._grid.numeric_axes:
-            row = near[np.abs(offsets[axis][near]) == np.asarray(steps)[near]]
-            yield axis, row[np.argsort(offsets[axis][row])]
+            row = near[np.abs(self._offsets(axis, near, seed)) == steps]
+            yield axis, row[np.argsort(self._offsets(axis, row, seed))]
 
-    def _distances(self, seed: int) -> Floats:
+    def _distances(self, places: Offsets, seed: int) -> Floats:
         """Measure from `seed` in shares of each axis. Another label is as far as can be."""
-        distances = np.zeros(len(self.states))
-        for values, offset in zip(self._grid.values, self._offsets(seed), strict=True):
-            along = offset != 0 if holds_labels(values) else np.abs(offset) / len(values)
+        distances = np.zeros(len(places))
+        for axis, values in enumerate(self._grid.values):
+            offsets = self._offsets(axis, places, seed)
+            along = offsets != 0 if holds_labels(values) else np.abs(offsets) / len(values)
             np.maximum(distances, along, out=distances)
         return distances
 
