@@ -57,8 +57,7 @@ class Chain:
         """Return the largest entry of c[j] + Q v[j] - v[j - 1], for each of ORDERS."""
         v = v[: len(ORDERS)]
         earlier = np.vstack([np.zeros(self.n), v[:-1]])
-        norms = np.abs((self.Q @ v.T).T - earlier - self.b[: len(v)]).max(axis=1)
-        return np.where(np.isfinite(norms), norms, np.inf)
+        return np.abs((self.Q @ v.T).T - earlier - self.b[: len(v)]).max(axis=1)
 
 
 def _superlu(matrix: sp.sparray) -> SuperLU:

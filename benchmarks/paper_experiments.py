@@ -26,24 +26,17 @@ FEES = 0.02, 2, 200  # a higher fee widens the range without trades, and so the 
 
 @dataclass
 class Record:
-    """How one contender did on a set of classes."""
+    """How one contender did on a set of classes. Residuals count only where it gave an answer."""
 
-    worst: list[Floats] = field(default_factory=list)  # for each class, over its permutations
-    scaled: float = 0.0  # the worst residual relative to the terms of its equation
+    residuals: Floats = field(default_factory=lambda: np.zeros(len(ORDERS)))  # the worst
+    scaled: float = 0.0  # the worst residual, relative to the largest coefficient up to its order
+    failures: int = 0  # classes with no answer, or a residual of 1 or more: the paper's test
+    unanswered: int = 0  # runs
     seconds: list[float] = field(default_factory=list)
     wrong_ranks: list[bool] = field(default_factory=list)
 
-    @property
-    def residuals(self) -> Floats:
-        return np.max(self.worst, axis=0)
-
-    @property
-    def failures(self) -> int:
-        """The classes with a residual of 1 or more, which is the paper's test."""
-        return int((np.max(self.worst, axis=1) >= 1).sum())
-
-    def run(self, contender: Contender, chain: Chain) -> Floats:
-        """Solve one system, note the time and the rank, and return the residuals."""
+    def run(self, contender: Contender, chain: Chain) -> bool:
+        """Solve one system, and tell whether that passed the paper's test."""
         start = time.process_time()
         try:
             v, rank = contender(chain)
@@ -53,10 +46,14 @@ class Record:
         if rank is not None:
             self.wrong_ranks.append(rank != chain.n - chain.recurrent)
         residuals = chain.residuals(v)
+        if not np.isfinite(residuals).all():
+            self.unanswered += 1
+            return False
         terms = np.vstack([chain.rewards, v[: len(ORDERS)]])
-        scaled = residuals / np.maximum.accumulate(np.abs(terms).max(axis=1))[1:]
-        self.scaled = max(self.scaled, np.nan_to_num(scaled, nan=np.inf, posinf=np.inf).max())
-        return residuals
+        scales = np.maximum.accumulate(np.abs(terms).max(axis=1))[1:]
+        self.residuals = np.maximum(self.residuals, residuals)
+        self.scaled = max(self.scaled, (residuals / scales).max())
+        return bool(residuals.max() < 1)
 
 
 Results = dict[str, Record]
@@ -110,8 +107,8 @@ def compare(
         for name, record in results.items():
             tried = copies[:full_permutations] if name.startswith("FULL") else copies
             with np.errstate(all="ignore"):
-                residuals = [record.run(CONTENDERS[name], copy) for copy in tried]
-            record.worst.append(np.max(residuals, axis=0))
+                passed = [record.run(CONTENDERS[name], copy) for copy in tried]
+            record.failures += not all(passed)
     return results
 
 
@@ -124,7 +121,12 @@ def table(results: Results) -> str:
         ranks = str(sum(record.wrong_ranks)) if record.wrong_ranks else ""
         milliseconds = f"{1000 * np.mean(record.seconds):.1f}"
         rows.append([name, *residuals, str(record.failures), ranks, milliseconds])
-    return "\n".join(f"| {' | '.join(row)} |" for row in rows)
+    notes = [
+        f"\n{name} gave no answer in {record.unanswered} of {len(record.seconds)} runs."
+        for name, record in results.items()
+        if record.unanswered
+    ]
+    return "\n".join([*(f"| {' | '.join(row)} |" for row in rows), *notes])
 
 
 def plot(experiments: dict[str, Results], path: Path) -> None:
@@ -146,7 +148,7 @@ def plot(experiments: dict[str, Results], path: Path) -> None:
             shown = np.where(record.residuals > 0, record.residuals, np.nan)
             axes.semilogy(ORDERS, shown, styles[factors], color=colours[method], label=name, ms=3)
         axes.set(title=title, xlabel="order", xticks=ORDERS)
-        axes.set_ylim(top=min(axes.get_ylim()[1], 1e25))
+        axes.set_ylim(1e-17, min(axes.get_ylim()[1], 1e25))
     panels[0].set_ylabel("worst residual")
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside right center")
     figure.savefig(path, dpi=90)

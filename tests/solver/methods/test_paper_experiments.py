@@ -7,12 +7,14 @@ def test_the_quick_run_repeats_the_papers_findings(tmp_path, capsys):
     experiments = paper_experiments.main(["--quick", "--plot", str(tmp_path / "plot.png")])
     transient, recurrent, portfolio = experiments.values()
     assert all(record.residuals.max() < 1e-9 for record in transient.values())
+    assert not any(record.failures for record in transient.values())
     for name in ("default", "EVM rook", "EVM partial", "EVM SuperLU", "FULL rook", "FULL partial"):
         assert recurrent[name].residuals.max() < 1e-12
+        assert recurrent[name].failures == 0
         assert not any(recurrent[name].wrong_ranks)
     assert recurrent["BLU rook"].residuals[-1] > 100 * recurrent["EVM rook"].residuals[-1]
     assert recurrent["FULL unguided"].failures == 2
-    assert portfolio["default"].scaled < 1e-12
+    assert 0 < portfolio["default"].scaled < 1e-12
     assert capsys.readouterr().out.count("| EVM rook |") == 3
     assert (tmp_path / "plot.png").read_bytes().startswith(b"\x89PNG")
 
