@@ -6,7 +6,6 @@ are doubles, or in an exact compilation fractions. NumPy's warnings must be off.
 
 import math
 from collections.abc import Callable
-from decimal import Decimal
 from fractions import Fraction
 from typing import Any
 
@@ -94,14 +93,9 @@ class Arithmetic:
     def literal(self, text: str) -> Numbers:
         """Return a number of the model's text."""
         if text not in self._literals:
-            if not text.isdigit() and not self.exact:
-                self._literals[text] = np.array([float(text)])
-            elif len(text) + abs((written := Decimal(text)).adjusted()) > self._most_bits:
-                raise self._too_long(0)
-            else:
-                self._literals[text] = self.number(
-                    int(written) if text.isdigit() else Fraction(written)
-                )
+            value: int | float | Fraction = int(text) if text.isdigit() else float(text)
+            # The parser bounds the exponent of any number but 0.
+            self._literals[text] = self.number(Fraction(text) if self.exact and value else value)
         return self._literals[text]
 
     def real(self, array: Numbers) -> Numbers:
@@ -180,9 +174,8 @@ class Arithmetic:
         if array.dtype.kind == "i":
             return array
         if array.dtype == object:
-            return self._checked(
-                each(_round_away if name == "round" else getattr(math, name), array)
-            )
+            rule = _round_away if name == "round" else getattr(math, name)
+            return self._checked(each(rule, array))
         self.check_finite(array, f"the argument of {name}")
         if name == "round":
             towards_zero = np.trunc(array)

@@ -35,7 +35,9 @@ class _Crowded(Exception):
 
 def format_count(count: float) -> str:
     """Write `1,250,000`, or `1e+14`."""
-    return f"{int(count):,}" if count < 1e13 else f"{min(count, 1e308):.3g}"
+    if count < 1e13:
+        return f"{int(count):,}"
+    return f"{count:.3g}" if count < 1e308 else "over 1e+308"
 
 
 class Budget:

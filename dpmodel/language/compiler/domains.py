@@ -105,7 +105,7 @@ class Steps(Domain):
     def _count(self) -> Index:
         apply = self.arithmetic.apply
         span = apply("-", self._high, self._low)
-        if self._integral and span.dtype.kind == "i":
+        if self._integral and (span.dtype.kind == "i" or is_whole(span).all()):
             steps = apply("//", span, self._step)
         else:
             slack = self.arithmetic.number(SLACK)
@@ -122,11 +122,12 @@ class Steps(Domain):
         low, high, step = (pick(part, cases) for part in (self._low, self._high, self._step))
         if self._narrow and low.dtype.kind == step.dtype.kind == "i":
             return np.asarray(low + (ranks if (step == 1).all() else ranks * step))
-        values = self.arithmetic.apply("+", low, self.arithmetic.apply("*", ranks, step))
+        values: Numbers = self.arithmetic.apply("+", low, self.arithmetic.apply("*", ranks, step))
         if self._integral:
             return values
         if not self.arithmetic.exact:
             values, high = _as_written(values, floats(low), floats(step), ranks), floats(high)
+        # Rounding must not carry the last value past the end: `sqrt(high - value)` would fail.
         return np.where(step > 0, np.minimum(values, high), np.maximum(values, high))
 
     def holds(self, value: Value) -> Mask:

@@ -12,8 +12,10 @@ from dpmodel.language.compiler.frames import Frame
 from dpmodel.language.compiler.pairs import Pairs
 from dpmodel.language.compiler.ragged import CHUNK, Index, unroll_in_chunks
 from dpmodel.language.compiler.space import States
-from dpmodel.language.compiler.values import Labels, Mask, Value, as_numbers, floats, show, take
-from dpmodel.names import Column
+from dpmodel.language.compiler.values import Labels, Mask, Value, floats, show, take
+from dpmodel.names import ActionKind, Column
+
+_ROUNDING = 1e-13  # of the largest value
 
 _Decision = tuple[syntax.Take, Frame, list[Value]]  # where it is taken, and with which arguments
 
@@ -26,6 +28,7 @@ class PolicyReader:
         kinds = pairs.names.kinds
         firsts = np.cumsum([0, *(kind.size for kind in kinds)]).tolist()
         self._kinds = {kind.name: (kind, code) for kind, code in zip(kinds, firsts, strict=False)}
+        self._slacks: dict[tuple[str, str], float] = {}
 
     def numbers(self, policy: syntax.Policy) -> Index:
         """Return the number of the action that each state takes."""
@@ -50,6 +53,11 @@ class PolicyReader:
         for j, cases in self._evaluator.partition([case.condition for case in rule.cases], frame):
             yield from self._decisions(rules[j], frame.select(cases))
 
+    def _slack(self, kind: ActionKind, argument: str) -> float:
+        if (key := (kind.name, argument)) not in self._slacks:
+            self._slacks[key] = _slack(kind.arguments[argument])
+        return self._slacks[key]
+
     def _match(self, rule: syntax.Take, states: Index, arguments: list[Value]) -> Index:
         """Return, for each state, the first of its actions that is the one wanted."""
         kind, first_code = self._kinds[rule.action.name]
@@ -63,9 +71,8 @@ class PolicyReader:
             same = np.flatnonzero((codes >= 0) & (codes < kind.size))
             for name, value in zip(names, arguments, strict=True):
                 if len(same):
-                    same = same[
-                        _equal(kind.arguments[name][codes[same]], take(value, owners[same]))
-                    ]
+                    offered, wanted = kind.arguments[name][codes[same]], take(value, owners[same])
+                    same = same[_equal(offered, wanted, self._slack(kind, name))]
             np.minimum.at(numbers, owners[same], ranks[same])
         if (missing := numbers == counts).any():
             case = first(missing)
@@ -77,15 +84,22 @@ class PolicyReader:
         return numbers
 
 
-def _equal(offered: Column, wanted: Value) -> Mask:
-    """Compare arguments; numbers that are not integers may differ by rounding."""
+def _slack(offered: Column) -> float:
+    """Return how far a number may be from one of an argument's values, and still mean it."""
+    if offered.dtype.kind == "U":
+        return 0.0
+    values = np.unique(floats(offered))
+    gaps = np.diff(values)
+    # A domain that depends on the state may hold one value with several roundings.
+    return SLACK * float(gaps[gaps > _ROUNDING * np.abs(values).max(initial=0)].min(initial=1))
+
+
+def _equal(offered: Column, wanted: Value, slack: float) -> Mask:
     equal: Mask = np.zeros(len(offered), np.bool_)
     if isinstance(wanted, Labels) and offered.dtype.kind == "U":
         equal = offered == wanted.words()
     elif isinstance(wanted, np.ndarray) and offered.dtype.kind != "U":
-        numbers = as_numbers(wanted)
-        equal = offered == numbers
-        if "f" in (offered.dtype.kind, numbers.dtype.kind):
-            spacing = np.diff(np.unique(offered)).min(initial=1)
-            equal |= np.abs(offered - floats(numbers)) <= SLACK * spacing
+        equal = offered == wanted
+        if "f" in (offered.dtype.kind, wanted.dtype.kind):
+            equal |= np.isclose(offered, floats(wanted), rtol=4 * np.finfo(float).eps, atol=slack)
     return equal

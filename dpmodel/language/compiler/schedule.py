@@ -2,18 +2,22 @@
 
 Paths merge when the variables that tell them apart are dead. So each draw is put off until it is
 first needed, and what an expression can compute before its next draw is computed then:
-`x' = a + b + c` becomes `a ~ ...; b ~ ...; let t = a + b; c ~ ...; x' = t + c`.
+`x' = a + b + c` becomes `a ~ ...; b ~ ...; let t = a + b; c ~ ...; x' = t + c`. Likewise a
+later `let` or `reward` runs as soon as all that it reads is there.
 """
 
+from collections import defaultdict, deque
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from itertools import count
+from types import UnionType
 
 from dpmodel.language import syntax
 from dpmodel.language.compiler.mentions import Mentions
 
 _FEW_DRAWS = 4  # a sum of rewards that needs more is paid term by term
 _Row = syntax.Arithmetic | syntax.Logical | syntax.Call
+_FORMULAS = (syntax.Let, syntax.Reward, syntax.Report)
 _SIMPLE = (syntax.Name, syntax.Next, syntax.Number, syntax.Boolean, syntax.String)
 
 
@@ -46,7 +50,7 @@ def plan(block: syntax.Block, mentions: Mentions, funcs: frozenset[str]) -> Plan
     return tuple(reversed(steps))
 
 
-def _declared(statement: syntax.Statement) -> str | None:
+def _declared(statement: syntax.Node) -> str | None:
     if isinstance(statement, syntax.Let):
         return statement.variable.name
     if isinstance(statement, syntax.Draw) and isinstance(statement.target, syntax.Identifier):
@@ -62,9 +66,42 @@ def _blocks(statement: syntax.Statement) -> list[syntax.Block]:
     return []
 
 
-def _may_stop(statement: syntax.Statement) -> bool:
+def _contains(statement: syntax.Statement, kinds: type | UnionType) -> bool:
     inner = (nested for block in _blocks(statement) for nested in block)
-    return isinstance(statement, syntax.Stop) or any(map(_may_stop, inner))
+    return isinstance(statement, kinds) or any(_contains(nested, kinds) for nested in inner)
+
+
+def _stretches(block: syntax.Block) -> Iterator[list[syntax.Statement]]:
+    """Cut a block after each statement that can change the total weight."""
+    stretch = []
+    for statement in block:
+        stretch.append(statement)
+        if _contains(statement, syntax.Stop | syntax.Branch):
+            yield stretch
+            stretch = []
+    yield stretch
+
+
+class _Agenda:
+    """The statements of a stretch that may run early, each waiting for the locals that it reads."""
+
+    def __init__(self) -> None:
+        self.ready: deque[int] = deque()
+        self._missing: dict[int, set[str]] = {}
+        self._readers: dict[str, list[int]] = defaultdict(list)
+
+    def add(self, number: int, missing: set[str]) -> None:
+        self._missing[number] = missing
+        for name in missing:
+            self._readers[name].append(number)
+        if not missing:
+            self.ready.append(number)
+
+    def provide(self, name: str) -> None:
+        for number in self._readers.pop(name, []):
+            self._missing[number].remove(name)
+            if not self._missing[number]:
+                self.ready.append(number)
 
 
 class _Scheduler:
@@ -73,25 +110,63 @@ class _Scheduler:
     def __init__(self, mentions: Mentions, funcs: frozenset[str]) -> None:
         self._mentions, self._funcs = mentions, funcs
         self._waiting: dict[str, syntax.Draw] = {}
+        self._to_come: dict[int, syntax.Statement] = {}  # in this stretch, by number
+        self._agenda = _Agenda()
         self._done: list[syntax.Statement] = []
         self._numbers = count()
 
-    def run(self, block: syntax.Block) -> list[syntax.Statement]:
-        for statement in block:
-            if isinstance(statement, syntax.Draw) and (name := self._can_wait(statement)):
-                self._waiting[name] = statement
-                continue
-            for part in self._term_by_term(statement):
-                staged = self._stage_statement(part) if self._needs(part) else part
-                # A faulty distribution is an error even if its paths stop before they use it.
-                self._draw(list(self._waiting) if _may_stop(staged) else self._needs(staged))
-                self._done.append(staged)
+    def run(self, block: syntax.Block) -> Sequence[syntax.Statement]:
+        drawn = {_declared(statement) for statement in block if isinstance(statement, syntax.Draw)}
+        if not drawn:
+            return block
+        # A name that an inner block also uses for a local of its own must not appear before it.
+        nested = (node for s in block for inner in _blocks(s) for t in inner for node in t.walk())
+        taken = {"pi", *map(_declared, nested)}
+        for stretch in _stretches(block):
+            parts = [part for statement in stretch for part in self._terms(statement, drawn)]
+            self._begin(parts, taken)
+            for number in range(len(parts)):
+                if number in self._to_come:
+                    self._place(self._to_come.pop(number))
         self._draw(list(self._waiting))
         return self._done
 
+    def _begin(self, stretch: list[syntax.Statement], taken: set[str | None]) -> None:
+        self._to_come, self._agenda = dict(enumerate(stretch)), _Agenda()
+        unknown = set(self._waiting)
+        for number, statement in enumerate(stretch):
+            name = _declared(statement)
+            movable = isinstance(statement, _FORMULAS) and (name is None or name not in taken)
+            if movable and not self._reads_next(statement):
+                self._agenda.add(number, set(self._mentions(statement) & unknown))
+            unknown.update([name] if name else [])
+
+    def _place(self, statement: syntax.Statement) -> None:
+        if isinstance(statement, syntax.Draw) and (name := self._can_wait(statement)):
+            self._waiting[name] = statement
+            return
+        staged = self._stage_statement(statement) if self._needs(statement) else statement
+        # A faulty distribution is an error even if its paths stop before they use it.
+        self._draw(list(self._waiting) if _contains(staged, syntax.Stop) else self._needs(staged))
+        self._emit(staged)
+
+    def _emit(self, statement: syntax.Statement) -> None:
+        """Append a statement, and then all that it lets run early."""
+        due = deque([statement])
+        while due:
+            self._done.append(due.popleft())
+            if name := _declared(self._done[-1]):
+                self._agenda.provide(name)
+            while self._agenda.ready:
+                if early := self._to_come.pop(self._agenda.ready.popleft(), None):
+                    due.append(early)
+
+    def _reads_next(self, statement: syntax.Statement) -> bool:
+        return any(name[-1] == "'" for name in self._mentions(statement))
+
     def _can_wait(self, draw: syntax.Draw) -> str | None:
         """Return the name of a draw that no statement affects, by setting `x'` or hiding `pi`."""
-        affected = any(name[-1] == "'" or name == "pi" for name in self._mentions(draw))
+        affected = self._reads_next(draw) or "pi" in self._mentions(draw)
         return None if affected else _declared(draw)
 
     def _needs(self, node: syntax.Node) -> list[str]:
@@ -104,15 +179,18 @@ class _Scheduler:
             if (name := names.pop()) in self._waiting:
                 due[name] = self._waiting.pop(name)
                 names += self._needs(due[name])
-        self._done += sorted(due.values(), key=lambda draw: draw.span.start)
+        for draw in sorted(due.values(), key=lambda draw: draw.span.start):
+            self._emit(draw)
 
-    def _term_by_term(self, statement: syntax.Statement) -> Iterator[syntax.Statement]:
+    def _terms(
+        self, statement: syntax.Statement, drawn: set[str | None]
+    ) -> Iterator[syntax.Statement]:
         """Split `reward a + b` in two, so that not even the partial sum tells paths apart."""
         if (
             isinstance(statement, syntax.Reward | syntax.Report)
             and isinstance(value := statement.value, syntax.Arithmetic)
             and value.operators[0] in "+-"
-            and len(self._needs(value)) > _FEW_DRAWS
+            and len(self._mentions(value) & drawn) > _FEW_DRAWS
         ):
             for sign, term in zip(("+", *value.operators), value.operands, strict=True):
                 yield replace(statement, value=syntax.Unary(term.span, sign, term))

@@ -110,9 +110,10 @@ FEW_PATHS = Limits(paths=10_000)
         f"{DRAWS} x' = min({' + '.join(NAMES)}, 60)",
         f"{DRAWS} let total = 0 - {' - '.join(NAMES)} x' = -total",
         f"{DRAWS} x' = 0 " + " ".join(f"if {d} == 1 {{ x' = x' + 1 }}" for d in NAMES),
+        f"{DRAWS} x' = {' + '.join(NAMES)} reward {' + '.join(NAMES)}",
         "x' = 0 " + "choose { 0.3: { x' = x' + 1 } else: { } } " * 60,
     ],
-    ids=["sum", "let", "if", "choose"],
+    ids=["sum", "let", "if", "twice", "choose"],
 )
 def test_sixty_draws_merge(statements):
     mdp = compiled(f"state x in 0..60 action a {{ {statements} }}", limits=FEW_PATHS)
@@ -191,3 +192,17 @@ def test_errors_point_at_their_cause(statements, culprit, message, when):
 def test_thousands_of_arms():
     arms = " ".join(f"1/5000: {{ reward {i} }}" for i in range(5000))
     assert body(f"choose {{ {arms} }}").rewards.tolist() == pytest.approx([2499.5] * 3)
+
+
+@pytest.mark.parametrize(
+    ("statements", "reward"),
+    [
+        ("d ~ bernoulli(pi / 4) let pi = 1 reward d", np.pi / 4),
+        ("d ~ bernoulli(0.5) if d == 1 { let y = 8 reward y } let y = 2 * d reward y", 5),
+        ("d ~ bernoulli(0.5) x' = d if d == 0 { stop } let y = 1 / d reward y", 0.5),
+        ("d ~ bernoulli(0.5) x' = d branch { 6: { } } reward d", 3),
+        ("d ~ bernoulli(0.5) x' = d if d == 1 { branch { 6: { } } } reward d", 3),
+    ],
+)
+def test_reordering_keeps_the_meaning(statements, reward):
+    assert body(statements).rewards.tolist() == pytest.approx([reward] * 3)

@@ -26,6 +26,7 @@ def peak_bytes(function):
         (SMALL + "action a { reward 9^9^9^9 }", None, "integer_bits"),
         ("state x in 1..1e7 state y in 1..1e7 action a { }", None, "1e+14 states"),
         ("state x in 1..10^30 action a { }", None, "1e+30 values"),
+        ("state x in 1..10^400 action a { }", None, "over 1e+308 values"),
         ("state x in 0..1 step 1e-14 action a { }", None, "list_length"),
         ("state x in 1..1e5 action a(c in 1..x) { }", None, "5,000,050,000 choices"),
         (SMALL + "action a(b in 0..1e6, c in 0..b, d in 0..c) { }", None, "Limits(work"),

@@ -162,3 +162,9 @@ def test_a_host_function_that_changes_its_mind(answers):
     given = iter(answers)
     text = "state x in 0..1 action a { } action b when f(x) { }"
     assert "actions changed" in refusal(text, functions={"f": lambda x: next(given)})
+
+
+def test_a_policy_finds_an_argument_that_rounding_has_moved():
+    mdp = compiled("""state x in 0..0.8 step 0.1 action a(u in 0..1 - x step 0.1) { }
+                      policy p { a(u = 0.2) }""")
+    assert mdp._notes.policies["p"].tolist() == [2] * 9
