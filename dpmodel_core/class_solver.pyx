@@ -23,9 +23,9 @@ from dpmodel_core.markowitz cimport factor_generator_within
 from dpmodel_core.multifrontal cimport factor_fronts
 from dpmodel_core.plans cimport clear_plans, plan_fronts
 from dpmodel_core.route_limits cimport (
-    ANCHOR_TRIES, GRID_WORK, HOPELESS_WORK, PATIENCE_SHARE, PATIENT_SWEEPS, QUICK_SWEEPS,
-    RUINOUS_SWEEPS, SHORT_WALK, SMALL_CLASS, SWEEP_WORK, TREE_DEGREE, TREE_WORK, TRIAL_SHARE,
-    TRIAL_WORK,
+    ANCHOR_TRIES, GRID_WORK, HOPELESS_WORK, LAST_TRIAL_WORK, PATIENCE_SHARE, PATIENT_SWEEPS,
+    QUICK_SWEEPS, RUINOUS_SWEEPS, SHORT_WALK, SMALL_CLASS, SWEEP_WORK, TREE_DEGREE, TREE_WORK,
+    TRIAL_SHARE, TRIAL_WORK,
 )
 from dpmodel_core.runtime cimport allocate, allocate_zeros
 from dpmodel_core.survey cimport expands, is_narrow
@@ -145,7 +145,7 @@ cdef int try_cheaper_routes(
 ) except -1 nogil:
     """Return 1 if some route did better than a dissection that would take `work`."""
     cdef double entries = count_entries(g), sweeps = work / (SWEEP_WORK * entries)
-    cdef double trial = min(work, HOPELESS_WORK) / TRIAL_SHARE
+    cdef double trial = min(work / TRIAL_SHARE, max(<double>LAST_TRIAL_WORK, TRIAL_WORK * entries))
     cdef bint rook_may_win = (
         not plans.kept[0].rook_lost and work > GRID_WORK * g.rates.n * sqrt(<double>g.rates.n)
     )

@@ -23,8 +23,10 @@ cdef extern from "underflow.h" nogil:
 cdef enum:
     PANEL = 128  # pivots that are applied together
     STRIP = 64  # rows that a thread takes at a time
+    STRIPS_A_TURN = 16  # for each thread, between two looks for Ctrl-C
     SUBTREES = 16  # a subtree for one thread has at most one part in this many of the work,
     SUBTREE_WORK = 200_000_000  # and at most this much, so that Ctrl-C is soon seen
+    SUBTREES_A_TURN = 8  # of that size, for each thread, between two looks
     MEMBER_WORK = 8  # gathering one entry of a front takes as long as this many multiply-adds
     BLAS_WORK = 1_000_000_000  # with less, importing the BLAS costs more than it saves
 
@@ -205,12 +207,25 @@ cdef void apply_to_strip(const Block* w, int32_t first, int32_t end, int32_t top
     restore_underflows(mode)
 
 
+cdef int apply_on_threads(Job* job, const Block* w, int32_t first, int32_t end) except -1 nogil:
+    """Apply a panel of pivots to all the rows below it."""
+    cdef int64_t strip_work = <int64_t>STRIP * (end - first) * (w.size - first)
+    cdef int32_t strip, count, top = end
+    cdef int team
+    while top < w.size:
+        count = min((w.size - top + STRIP - 1) // STRIP, STRIPS_A_TURN * job.threads)
+        team = team_size(job.threads, count * strip_work // MEMBER_WORK)
+        for strip in prange(count, schedule="dynamic", num_threads=team):
+            apply_to_strip(w, first, end, top + strip * STRIP)
+        top = top + count * STRIP
+        poll(&job.pending, count * strip_work)
+    return 0
+
+
 cdef int eliminate_large(Job* job, int32_t f) except -1 nogil:
     """Eliminate one front, whose children are done."""
     cdef const Front* front = &job.tree.fronts[f]
-    cdef int32_t first, end, strip
-    cdef int64_t work
-    cdef int team
+    cdef int32_t first, end
     cdef unsigned mode
     job.blocks[f] = <double*>allocate(front.size * row_step(front), sizeof(double))
     cdef Block w = gather(job, f, job.places)
@@ -219,13 +234,7 @@ cdef int eliminate_large(Job* job, int32_t f) except -1 nogil:
         mode = flush_underflows()
         factor_rows(&w, first, end)
         restore_underflows(mode)
-        work = <int64_t>(end - first) * (w.size - end) * (w.size - first)
-        team = team_size(job.threads, work // MEMBER_WORK)
-        for strip in prange(
-            (w.size - end + STRIP - 1) // STRIP, schedule="dynamic", num_threads=team
-        ):
-            apply_to_strip(&w, first, end, end + strip * STRIP)
-        poll(&job.pending, work + <int64_t>w.size * w.size)
+        apply_on_threads(job, &w, first, end)
     store_lines(job.out, front, &w)
     return 0
 
@@ -255,7 +264,7 @@ cdef int eliminate_all(Job* job, int32_t* roots) except -1 nogil:
             roots[count] = f
             count += 1
             batch += job.costs[f]
-        if f == last or batch > 8.0 * SUBTREE_WORK * job.threads:
+        if f == last or batch > <double>SUBTREES_A_TURN * SUBTREE_WORK * job.threads:
             eliminate_subtrees(job, roots, count)
             poll(&job.pending, <int64_t>batch)
             for above in range(done, f + 1):
