@@ -1,5 +1,6 @@
 """Why a state takes its action: what each other action would lose."""
 
+import math
 from dataclasses import dataclass
 
 from dpmodel.analysis import wording
@@ -54,6 +55,9 @@ class Explanation:
         return wording.action_text(self.evaluation.mdp, action)
 
     def _measure(self, order: int) -> str:
+        value = self.evaluation.value
+        if value is not None and math.isinf(value[self.state]):  # a total that diverges
+            return wording.order_text(order)
         return wording.measure_text(self.evaluation, order)
 
     def _margin(self) -> str:

@@ -11,6 +11,9 @@ from dpmodel.errors import ModelError
 from dpmodel.solver import Evaluation
 from dpmodel.system import Floats
 
+_SCRAP = 0.02  # of the states, and of the time
+_SAMPLES = 5
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Summary:
@@ -63,7 +66,15 @@ def summarize(
     shares = found.shares if solution._objective.horizon is None else None
     early = first_visits(solution, state)
     rules = find_rules(solution.mdp, solution._pairs, shares, early, limit or room_for_rules(bare))
+    if limit is None and _are_scraps(rules, solution.mdp.n_states):
+        rules = find_rules(solution.mdp, solution._pairs, shares, early, _SAMPLES)
     return replace(bare, rules=tuple(rules))
+
+
+def _are_scraps(rules: list[Rule], n_states: int) -> bool:
+    """Tell whether a policy has no pattern, so that a screenful of rules would say nothing."""
+    time, states = sum(rule.share or 0 for rule in rules), sum(rule.n_states for rule in rules)
+    return max(time, states / n_states) < _SCRAP
 
 
 def report_means(evaluation: Evaluation, start: int) -> dict[str, float]:

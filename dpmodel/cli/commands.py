@@ -200,7 +200,7 @@ def _deliver(
         if drawable is not None and arguments.plot is not None:
             progress.begin("drawing")
             dpmodel.plot(drawable, arguments.plot, **_given(arguments, "at"))
-    except (OSError, MemoryError):
+    except Exception:
         _write(form, arguments.output, progress)
         raise
     _write(form, arguments.output, progress)

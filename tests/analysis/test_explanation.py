@@ -64,3 +64,7 @@ def test_one_action_and_bad_states():
     assert "its only action" in str(explain(solved(MACHINE)))
     with pytest.raises(ModelError, match="'state' is no state variable"):
         explain(solved(MACHINE), state=1)
+
+
+def test_an_infinite_total_loses_no_value():
+    assert "by 4.8 in bias" in repr(explain(solved(MACHINE, "total"), 1))

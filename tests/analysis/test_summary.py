@@ -123,3 +123,8 @@ def test_the_way_to_the_end_comes_before_states_never_met():
     action set(a in 0..1) { reward a == x % 2; x' = if x < 104 then x + 1 else x }"""
     rules = summarize(solved(text), max_rules=5).rules
     assert [rule.ranges["x"] for rule in rules] == [(x, x) for x in range(100, 105)]
+
+
+def test_a_policy_with_no_pattern_gets_only_a_few_rules():
+    text = "state x in 0..2999 action set(a in 0..1) { reward a == x % 2; x' = (x + 1) % 3000 }"
+    assert summarize(solved(text)).n_left_out == 2995

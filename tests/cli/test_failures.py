@@ -127,3 +127,11 @@ def test_an_interrupted_sweep_says_how_to_go_on(run, monkeypatch):
 
     monkeypatch.setattr(dpmodel, "sweep", sweep)
     assert "again to resume" in run("sweep machine.dpm --vary fee=1,2 -o s.csv", status=1).err
+
+
+def test_a_failed_picture_loses_no_result(run, monkeypatch):
+    def plot(*_):
+        raise MemoryError
+
+    monkeypatch.setattr(dpmodel, "plot", plot)
+    assert "(gain): 6.8" in run("solve machine.dpm --plot m.png", status=1).out
