@@ -54,7 +54,8 @@ def first_visits(evaluation: Evaluation, start: int) -> Floats:
             break
         now /= total
         visits += now
-    return visits / visits.sum()
+    visits /= visits.sum()
+    return visits
 
 
 def _over_horizon(evaluation: Evaluation, start: int, horizon: int) -> Occupancy:

@@ -77,8 +77,9 @@ def test_exact(run):
 
 
 def test_a_limit_is_told(run):
-    _, out, err = run(f"solve {EXAMPLES / 'fishery.dpm'} --set K=40 --max-iterations 1")
-    assert "STOPPED EARLY" in out
+    run("examples two_loops --copy .")
+    _, out, err = run("solve two_loops.dpm --max-order -1 --max-iterations 9")
+    assert "STOPPED EARLY, optimal only through order -1" in out
     assert err.startswith("dpmodel: warning: ")
 
 

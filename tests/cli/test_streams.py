@@ -16,6 +16,7 @@ from dpmodel.cli.progress import progress_text
 pty = pytest.importorskip("pty")
 
 COMMAND = [sys.executable, "-m", "dpmodel"]
+IGNORES_CTRL_C = signal.getsignal(signal.SIGINT) is signal.SIG_IGN
 STRANGE = 'model "[bold red]Pêche[/] :smile: \x1b]0;x\x07" state 魚 in 0..1 action a { }'
 
 
@@ -37,7 +38,11 @@ def on_terminal(*words):
     ours, theirs = pty.openpty()
     env = {name: text for name, text in os.environ.items() if name != "NO_COLOR"}
     env |= {"TERM": "xterm", "PYTHONUTF8": "1"}
+    # A test run in the background ignores Ctrl-C, and would pass that on.
+    old = signal.signal(signal.SIGINT, signal.default_int_handler) if IGNORES_CTRL_C else None
     process = subprocess.Popen([*COMMAND, *words], stdout=theirs, stderr=theirs, env=env)
+    if old is not None:
+        signal.signal(signal.SIGINT, old)
     os.close(theirs)
     return process, open(ours, "rb")
 

@@ -142,7 +142,7 @@ def _slices(
     for axis in axes:
         codes = codes * len(grid.values[axis]) + grid.ranks[axis][states]
     _, firsts, places = np.unique(codes, return_index=True, return_inverse=True)
-    weights = np.bincount(places, scene.weights[states])
+    weights = np.bincount(places, scene.weights[states]).astype(float)
     slices = []
     for place in _varied(weights, np.array([grid.ranks[axis][states[firsts]] for axis in axes])):
         members = states[places == place]

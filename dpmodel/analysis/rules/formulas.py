@@ -123,7 +123,7 @@ class Argument:
         """Bar the plateaus at either extreme: where "none" or "all" ends must be told exactly."""
         interior = np.ones(len(self.values), dtype=bool)
         for extreme, neighbour in (self.levels[:2], self.levels[:-3:-1]):
-            step = np.count_nonzero(self.values == neighbour)  # a staircase's steps are no plateaus
+            step = int((self.values == neighbour).sum())  # a staircase's steps are no plateaus
             if np.count_nonzero(plateau := self.values == extreme) >= max(RUN, 2 * step):
                 interior &= ~plateau
         return interior
