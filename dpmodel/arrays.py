@@ -67,6 +67,8 @@ def pairs_from_toolbox(P: Any, R: Any) -> tuple[Offsets, Floats, sp.csr_array, O
             raise ModelError(f"P[{a}] has shape {block.shape}, not ({n_states}, {n_states})")
     rewards = _toolbox_rewards(R, blocks).ravel()
     kept = np.flatnonzero(rewards != -np.inf)
+    if len(kept) == 0:
+        raise ModelError("state 0 has no available action, nor has any other")
     states, actions = np.divmod(kept, len(blocks))
     rows = sp.csr_array(sp.vstack(blocks, format="csr"))[actions * n_states + states]
     if max(epsilons) > _EPSILON:

@@ -44,6 +44,7 @@ class MDP:
     def __init__(self, system: System, notes: Notes) -> None:
         self._system = system
         self._notes = notes
+        self._process = system.process  # fails now, if the arrays break their invariants
 
     @classmethod
     def from_pairs(

@@ -2,12 +2,14 @@
 
 from dataclasses import dataclass, fields, replace
 from fractions import Fraction
+from functools import cached_property
 from typing import Self
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
+from dpmodel_core.process import Process
 from dpmodel_core.rows import distinct_rows
 
 Floats = NDArray[np.float64]
@@ -42,6 +44,22 @@ class System:
         for field in fields(self):
             if isinstance(array := getattr(self, field.name), np.ndarray):
                 array.flags.writeable = False
+
+    def __reduce__(self) -> tuple[type[Self], tuple[object, ...]]:
+        return type(self), tuple(getattr(self, field.name) for field in fields(self))
+
+    @cached_property
+    def process(self) -> Process:
+        """The arrays as the kernels take them, checked once."""
+        return Process(
+            self.pair_starts,
+            self.rewards,
+            self.pair_rows,
+            self.row_starts,
+            self.targets,
+            self.weights,
+            self.leaks,
+        )
 
     @property
     def n_states(self) -> int:

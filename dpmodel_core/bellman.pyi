@@ -11,11 +11,12 @@ def best_step(
     pairs: NDArray[np.int64],
     threads: int,
 ) -> int: ...
-def policy_step(
+def policy_steps(
     process: Process,
     reward_scale: float,
+    discount: float,
     values: NDArray[np.float64],
-    out: NDArray[np.float64],
     pairs: NDArray[np.int64],
+    count: int,
     threads: int,
-) -> None: ...
+) -> NDArray[np.float64]: ...

@@ -1,18 +1,17 @@
-"""Steps of value iteration in plain doubles: for horizons, first policies and residuals."""
+"""Steps of value iteration in plain doubles, for horizons and first policies."""
 
 import numpy as np
 
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
+from libc.string cimport memcpy
 
-from dpmodel_core.process cimport Arrays, Process
-from dpmodel_core.runtime cimport team_size
-from dpmodel_core.scores cimport (
-    CHUNKS, Podium, Scores, chunk_start, multiply_rows, pass_team, rank_pairs, score, shares_rows,
-)
+from dpmodel_core.process cimport Arrays, Process, prefetch_row, row_product
+from dpmodel_core.runtime cimport check_signals, team_size
+from dpmodel_core.scores cimport BATCH, CHUNKS, Podium, Scorer, Scores, chunk_start, rank_pairs
 
 cdef enum:
-    BATCH = 256  # states ranked at a time
+    LOOK_AHEAD = 8  # rows fetched early
 
 
 def best_step(
@@ -27,19 +26,16 @@ def best_step(
 
     Returns the number of pairs that changed.
     """
-    cdef const Arrays* a = &process.arrays
     for length in values.shape[0], out.shape[0], pairs.shape[0]:
         process.check_length(length)
-    cdef double[::1] row_values = np.empty(a.n_rows if shares_rows(a) else 0)
-    cdef Scores scores = Scores(a, reward_scale, &values[0], NULL)
-    cdef int chunk
+    cdef Scorer scorer = Scorer(process, threads)
+    cdef const Scores* scores = &scorer.scores
+    cdef int chunk, team = scorer.team
     cdef int64_t changed = 0
     with nogil:
-        if shares_rows(a):
-            multiply_rows(a, &values[0], &row_values[0], threads)
-            scores.row_values = &row_values[0]
-        for chunk in prange(CHUNKS, num_threads=pass_team(a, threads), schedule="dynamic"):
-            changed += step_chunk(&scores, chunk, &out[0], &pairs[0])
+        scorer.prepare(reward_scale, &values[0])
+        for chunk in prange(CHUNKS, num_threads=team, schedule="dynamic"):
+            changed += step_chunk(scores, chunk, &out[0], &pairs[0])
     return changed
 
 
@@ -60,21 +56,49 @@ cdef int64_t step_chunk(
     return changed
 
 
-def policy_step(
+def policy_steps(
     Process process not None,
     double reward_scale,
+    double discount,
     const double[::1] values not None,
-    double[::1] out not None,
     const int64_t[::1] pairs not None,
+    int64_t count,
     int threads,
 ):
-    """Set `out` to `reward_scale r + P values` for the given pairs."""
-    cdef const Arrays* a = &process.arrays
+    """Return what `count` steps of values <- reward_scale r + discount P values lead to.
+
+    The policy's rows are first copied side by side, so that the steps find them in the cache.
+    """
     process.check_length(values.shape[0])
-    process.check_length(out.shape[0])
     process.check_policy(pairs)
-    cdef Scores scores = Scores(a, reward_scale, &values[0], NULL)
-    cdef int32_t s
-    with nogil:
-        for s in prange(a.n_states, num_threads=team_size(threads, 4 * <int64_t>a.n_states)):
-            out[s] = score(&scores, pairs[s])
+    cdef const Arrays* a = &process.arrays
+    cdef int32_t s, i, n = a.n_states
+    cdef int64_t[::1] starts = np.zeros(n + 1, np.int64)
+    cdef double[::1] earned = np.empty(n), last = np.array(values), fresh = np.empty(n)
+    for s in range(n):
+        i = a.pair_rows[pairs[s]]
+        starts[s + 1] = starts[s] + a.row_starts[i + 1] - a.row_starts[i]
+        earned[s] = reward_scale * a.rewards[pairs[s]]
+    cdef int32_t[::1] targets = np.empty(starts[n] + 1, np.int32)
+    cdef double[::1] weights = np.empty(starts[n] + 1)
+    cdef Arrays copy = a[0]
+    copy.row_starts, copy.targets, copy.weights = &starts[0], &targets[0], &weights[0]
+    cdef int team = team_size(threads, n + starts[n])
+    for s in prange(n, nogil=True, num_threads=team, schedule="static"):
+        prefetch_row(a, a.pair_rows[pairs[min(<int64_t>s + LOOK_AHEAD, n - 1)]])
+        copy_row(a, a.pair_rows[pairs[s]], &targets[starts[s]], &weights[starts[s]])
+    for _ in range(count):
+        for s in prange(n, nogil=True, num_threads=team, schedule="static"):
+            fresh[s] = earned[s] + discount * row_product(&copy, s, &last[0])
+        last, fresh = fresh, last
+        check_signals()
+    return np.asarray(last)
+
+
+cdef inline void copy_row(
+    const Arrays* a, int32_t i, int32_t* targets, double* weights
+) noexcept nogil:
+    cdef int64_t first = a.row_starts[i], length = a.row_starts[i + 1] - first
+    if length:
+        memcpy(targets, a.targets + first, length * sizeof(int32_t))
+        memcpy(weights, a.weights + first, length * sizeof(double))

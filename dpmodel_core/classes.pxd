@@ -25,4 +25,4 @@ cdef class Classes:
     cdef uint8_t[::1] workspace
 
     cdef void sort_members(self) noexcept nogil
-    cdef void classify(self, int32_t c) noexcept nogil
+    cdef void classify(self) noexcept nogil

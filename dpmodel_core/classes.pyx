@@ -31,9 +31,8 @@ cdef class Classes:
         self.process.check_policy(pairs)
         cdef const Arrays* a = &self.process.arrays
         cdef Graph graph = Graph(a.n_states, &self.rows[0], a.row_starts, a.targets)
-        cdef int32_t s, c
-        self.count = self.degree = self.n_recurrent = 0
-        self.least_height = a.n_states
+        cdef int32_t s
+        self.count = 0
         with nogil:
             for s in range(a.n_states):
                 self.rows[s] = a.pair_rows[pairs[s]]
@@ -42,8 +41,7 @@ cdef class Classes:
                 &graph, &self.labels[0], <Visit*>&self.workspace[0], &self.members[0]
             )
             self.sort_members()
-            for c in range(self.count):
-                self.classify(c)
+            self.classify()
 
     cdef void sort_members(self) noexcept nogil:
         cdef int32_t s, c, n = self.process.arrays.n_states
@@ -58,35 +56,26 @@ cdef class Classes:
             self.starts[c] -= 1
             self.members[self.starts[c]] = s
 
-    cdef void classify(self, int32_t c) noexcept nogil:
-        """Find the outflows and the height of a class, from those of the classes below it."""
+    cdef void classify(self) noexcept nogil:
+        """Find each class's outflows, and its height from those of the classes below it."""
         cdef const Arrays* a = &self.process.arrays
-        cdef int32_t m, s, i, below, height = 0
-        cdef int64_t p
-        cdef bint recurrent = True
-        cdef double outflow
-        for m in range(self.starts[c], self.starts[c + 1]):
-            s = self.members[m]
-            i = self.rows[s]
-            outflow = a.leaks[i]
-            if self.count > 1:
-                for p in range(a.row_starts[i], a.row_starts[i + 1]):
-                    below = self.labels[a.targets[p]]
-                    if below != c:
-                        outflow += a.weights[p]
-                        height = max(height, self.heights[below])
-            # Only a branching row subtracts, and its part in the class may sum to 1.
-            if a.leaks[i] < 0 and outflow <= (
-                4 * DBL_EPSILON * (a.row_starts[i + 1] - a.row_starts[i]) * (1 - a.leaks[i])
-            ):
-                outflow = 0
-            self.outflows[s] = outflow
-            recurrent &= outflow == 0
-        height += recurrent
-        self.is_recurrent[c], self.heights[c] = recurrent, height
-        self.n_recurrent += recurrent
-        self.degree = max(self.degree, height)
-        self.least_height = min(self.least_height, height)
+        cdef const int32_t* members = &self.members[0]
+        cdef const int32_t* starts = &self.starts[0]
+        cdef const int32_t* labels = &self.labels[0]
+        cdef int32_t* heights = &self.heights[0]
+        cdef int32_t c, m, s, height, degree = 0, least = a.n_states, n_recurrent = 0
+        cdef bint recurrent
+        for c in range(self.count):
+            height, recurrent = 0, True
+            for m in range(starts[c], starts[c + 1]):
+                s = members[m]
+                self.outflows[s] = outflow_of(a, self.rows[s], c, labels, heights, &height)
+                recurrent &= self.outflows[s] == 0
+            height += recurrent
+            self.is_recurrent[c], heights[c] = recurrent, height
+            n_recurrent += recurrent
+            degree, least = max(degree, height), min(least, height)
+        self.degree, self.least_height, self.n_recurrent = degree, least, n_recurrent
 
     def arrays(self):
         """Return copies of the members, the classes' starts, their recurrence and the outflows."""
@@ -96,3 +85,20 @@ cdef class Classes:
             np.array(self.is_recurrent[:self.count], bool),
             np.array(self.outflows),
         )
+
+
+cdef inline double outflow_of(
+    const Arrays* a, int32_t i, int32_t c, const int32_t* labels, const int32_t* heights,
+    int32_t* height,
+) noexcept nogil:
+    """Return the weight by which row i leaves class c, and raise `height` to where it goes."""
+    cdef int64_t p, first = a.row_starts[i], end = a.row_starts[i + 1]
+    cdef double outflow = a.leaks[i]
+    for p in range(first, end):
+        if labels[a.targets[p]] != c:
+            outflow += a.weights[p]
+            height[0] = max(height[0], heights[labels[a.targets[p]]])
+    # Only a branching row subtracts, and its part in the class may sum to 1.
+    if a.leaks[i] < 0 and outflow <= 4 * DBL_EPSILON * (end - first) * (1 - a.leaks[i]):
+        return 0
+    return outflow

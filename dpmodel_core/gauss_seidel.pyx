@@ -7,7 +7,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from dpmodel_core.process cimport Arrays, Process
 from dpmodel_core.runtime cimport poll
-from dpmodel_core.scores cimport Scores, multiply_rows, score, shares_rows
+from dpmodel_core.scores cimport Scorer, Scores, score
 
 cdef double SLACK = 1e-11  # a pair is replaced only by one that is better by this share
 cdef double LEAST_EXIT = 1e-3  # a state that stays put is updated as if it left this often
@@ -30,19 +30,16 @@ def sweep(
     process.check_policy(pairs)
     process.check_length(gains.shape[0])
     process.check_length(values.shape[0])
-    cdef double[::1] row_values = np.empty(a.n_rows if shares_rows(a) else 0)
-    cdef Scores scores = Scores(a, reward_scale, &values[0], NULL)
+    cdef Scorer scorer = Scorer(process, 1)
     cdef int64_t m, changed = 0, pending = 0
     cdef int32_t s
     with nogil:
-        if shares_rows(a):
-            multiply_rows(a, &values[0], &row_values[0], 1)
-            scores.row_values = &row_values[0]
+        scorer.prepare(reward_scale, &values[0])
         for m in range(order.shape[0]):
             s = order[m]
             if not 0 <= s < a.n_states:
                 raise ValueError("the order holds something that is no state")
-            changed += update(&scores, s, discount, gains[s], &values[s], &pairs[s])
+            changed += update(&scorer.scores, s, discount, gains[s], &values[s], &pairs[s])
             poll(&pending, 8 * (a.pair_starts[s + 1] - a.pair_starts[s]))
     return changed
 

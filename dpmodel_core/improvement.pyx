@@ -20,7 +20,7 @@ from dpmodel_core.noisy cimport Noisy, is_zero, tolerance
 from dpmodel_core.offsets cimport GROUND, NO_STATE, Values
 from dpmodel_core.process cimport Arrays, Process
 from dpmodel_core.scores cimport (
-    CHUNKS, Podium, Scores, chunk_start, multiply_rows, pass_team, rank_pairs, score, shares_rows,
+    BATCH, CHUNKS, Podium, Scorer, Scores, chunk_start, rank_pairs, score,
 )
 
 cdef enum:  # what is known of a pair
@@ -29,7 +29,6 @@ cdef enum:  # what is known of a pair
     DISTINCT = 4  # at some interest rate it differs from the leader
 
 cdef enum:
-    BATCH = 256  # states ranked at a time
     NOT_LEVEL = -1
 
 # A pair leaves a tie at this share of the tolerance, so that a new leader is not displaced back.
@@ -62,13 +61,13 @@ cdef class Contest:
     """Call `begin` with a policy, then `narrow` after each order of its expansion."""
 
     cdef Process process
-    cdef int threads
+    cdef Scorer scorer
+    cdef bint begun
     cdef bint opening
     cdef const int64_t[::1] policy
     cdef int64_t[::1] leading
     cdef uint8_t[::1] flags
     cdef uint8_t[::1] open_states
-    cdef double[::1] row_values
     cdef int32_t[::1] levels
     cdef readonly int64_t displaced  # states whose leader changed in the last round
     cdef readonly int64_t contested  # states that still have a tie
@@ -78,33 +77,31 @@ cdef class Contest:
 
     def __cinit__(self, Process process not None, int threads):
         cdef const Arrays* a = &process.arrays
-        self.process, self.threads = process, threads
+        self.process, self.scorer = process, Scorer(process, threads)
         self.flags = np.zeros(a.n_pairs, np.uint8)
         self.open_states = np.zeros(a.n_states, np.uint8)
-        self.row_values = np.empty(a.n_rows if shares_rows(a) else 0)
-        self.levels = np.empty(a.n_rows if shares_rows(a) else 0, np.int32)
-        self.begin(np.array(<const int64_t[:a.n_states]>a.pair_starts))
+        self.levels = np.empty(self.scorer.row_values.shape[0], np.int32)
 
     def begin(self, const int64_t[::1] pairs not None):
         self.process.check_policy(pairs)
         self.policy, self.leading = pairs, np.array(pairs)
         self.opening, self.displaced, self.doubt, self.blurred = True, 0, NO_STATE, NO_STATE
-        self.contested = self.process.arrays.n_states
+        self.contested, self.begun = self.process.arrays.n_states, True
 
     @property
     def leaders(self):
-        return np.asarray(self.leading)
+        return np.asarray(self.leading) if self.begun else np.empty(0, np.int64)
 
     def narrow(self, Expansion expansion not None):
         """Judge the tied pairs by the expansion's latest order."""
         cdef Round round
         cdef Tally[CHUNKS] tallies
-        cdef int chunk, team = pass_team(&self.process.arrays, self.threads)
+        cdef int chunk
         self.displaced, self.doubt, self.widest = 0, NO_STATE, 0
         if not self.prepare(expansion, &round):
             return
         with nogil:
-            for chunk in prange(CHUNKS, num_threads=team, schedule="dynamic"):
+            for chunk in prange(CHUNKS, num_threads=self.scorer.team, schedule="dynamic"):
                 tallies[chunk] = judge_chunk(&round, chunk)
         self.opening, self.contested, self.blurred = False, 0, NO_STATE
         for chunk in range(CHUNKS):
@@ -122,7 +119,7 @@ cdef class Contest:
         if self.opening or not self.prepare(expansion, &round):
             raise ValueError("a probe needs ties, and a discounted value")
         with nogil:
-            for s in prange(a.n_states, num_threads=pass_team(a, self.threads), schedule="static"):
+            for s in prange(a.n_states, num_threads=self.scorer.team, schedule="static"):
                 if round.contested[s]:
                     probe_state(&round, s)
 
@@ -149,25 +146,23 @@ cdef class Contest:
         """Fill in a round. Return False if the order is the same in all states, so all tie."""
         cdef const Arrays* a = &self.process.arrays
         cdef Coefficient latest = expansion.latest()
-        if expansion.process is not self.process:
-            raise ValueError("the expansion is of another process")
+        if expansion.process is not self.process or not self.begun:
+            raise ValueError("the contest has not begun, or is of another process")
         if latest.values.level != GROUND:
             return False
         expansion.describe(latest.order, &round.equation)
-        round.scores = Scores(a, round.equation.reward_scale, &latest.plain[0], NULL)
         round.margin = 4 * self.process.largest_sum * tolerance(
             Noisy(0, latest.largest_noise, 0, 0), 2 * latest.largest + (latest.order == 0)
         )
         round.opening, round.levels = self.opening, NULL
         round.policy, round.leaders = &self.policy[0], &self.leading[0]
         round.flags, round.contested = &self.flags[0], &self.open_states[0]
-        if shares_rows(a):
-            with nogil:
-                multiply_rows(a, &latest.plain[0], &self.row_values[0], self.threads)
-                round.scores.row_values = &self.row_values[0]
-                if latest.order < 0:
-                    find_levels(a, &latest.values, &self.levels[0])
-                    round.levels = &self.levels[0]
+        with nogil:
+            self.scorer.prepare(round.equation.reward_scale, &latest.plain[0])
+            round.scores = self.scorer.scores
+            if latest.order < 0 and self.levels.shape[0]:
+                find_levels(a, &latest.values, &self.levels[0])
+                round.levels = &self.levels[0]
         return True
 
 
@@ -215,6 +210,7 @@ cdef inline void open_state(
         return
     for k in range(a.pair_starts[s], a.pair_starts[s + 1]):
         round.flags[k] = TIED if score(&round.scores, k) >= floor else 0
+    round.flags[podium.pair] = TIED
     judge_closely(round, s, podium.pair, tally)
 
 

@@ -1,6 +1,8 @@
 cimport cython
 from libc.stdint cimport int32_t, int64_t
 
+from dpmodel_core.runtime cimport prefetch
+
 
 # The arrays of `dpmodel.system.System`, borrowed. Throughout the kernels s and t are states,
 # k is a pair, i is a row, p is a position in a row, and c is a class.
@@ -36,3 +38,13 @@ cdef inline double row_product(const Arrays* a, int32_t i, const double* values)
     for p in range(a.row_starts[i], a.row_starts[i + 1]):
         total += a.weights[p] * values[a.targets[p]]
     return total
+
+
+cdef inline void prefetch_row(const Arrays* a, int32_t i) noexcept nogil:
+    """A policy's rows lie far apart, where the processor does not look for them unasked."""
+    cdef int64_t first = a.row_starts[i], end = a.row_starts[i + 1]
+    if first < end:
+        prefetch(a.targets + first)
+        prefetch(a.targets + end - 1)
+        prefetch(a.weights + first)
+        prefetch(a.weights + end - 1)

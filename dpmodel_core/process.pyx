@@ -1,7 +1,7 @@
 """The arrays of a decision process, checked once so that the kernels can trust them."""
 
 cimport cython
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 
 from dpmodel_core.runtime cimport check_indices, check_pattern, check_starts
 
@@ -48,6 +48,9 @@ cdef class Process:
             &leaks[0],
         )
         cdef double low, high
+        find_range(all_weights, weights.shape[0], &low, &high)
+        if low < 0:
+            raise ValueError("a weight is negative")
         find_range(&rewards[0], rewards.shape[0], &low, &high)
         self.largest_reward = max(fabs(low), fabs(high))
         find_range(&leaks[0], leaks.shape[0], &low, &high)
@@ -69,11 +72,15 @@ cdef class Process:
         return 0
 
 
-cdef void find_range(const double* x, int64_t n, double* low, double* high) noexcept nogil:
-    """Give the least interval that holds 0 and all of x."""
+cdef int find_range(const double* x, int64_t n, double* low, double* high) except -1:
+    """Give the least interval that holds 0 and all of x, which must be finite."""
     cdef int64_t p
     cdef double least = 0, most = 0
+    cdef bint finite = True
     for p in range(n):
-        least = min(least, x[p])
-        most = max(most, x[p])
+        least, most = min(least, x[p]), max(most, x[p])
+        finite &= fabs(x[p]) < INFINITY
+    if not finite:
+        raise ValueError("a reward, weight or leak is not finite")
     low[0], high[0] = least, most
+    return 0

@@ -9,7 +9,6 @@ from dpmodel.analysis.estimates import Moments
 from dpmodel.mdp import MDP
 from dpmodel.objective import Objective
 from dpmodel.progress import Progress, ProgressCallback
-from dpmodel.solver.structure import as_process
 from dpmodel.system import Floats, Indices, Offsets
 from dpmodel_core.paths import Walker, add_along
 
@@ -67,7 +66,7 @@ class Sampler:
         self._trial = trial
         self._discount = 1.0 if trial.objective.discount is None else trial.objective.discount
         self._random = np.random.Generator(np.random.PCG64(seed))
-        self._walker = Walker(as_process(mdp._system))
+        self._walker = Walker(mdp._process)
         self._state_reports = {name: _doubles(v) for name, v in notes.state_reports.items()}
         self._pair_reports = {name: _doubles(v) for name, v in notes.pair_reports.items()}
         self.reward = Moments()

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Self
 
 from dpmodel.mdp import MDP
-from dpmodel.solver.structure import as_process, with_substochastic_classes
+from dpmodel.solver.structure import with_substochastic_classes
 from dpmodel_core.expansion import Expansion
 from dpmodel_core.process import Process
 
@@ -25,7 +25,7 @@ class Problem:
     @classmethod
     def of(cls, mdp: MDP, minimize: bool = False, threads: int | None = None) -> Self:
         system, degree = with_substochastic_classes(mdp)
-        return cls(mdp, as_process(system), degree, minimize, thread_count(threads))
+        return cls(mdp, system.process, degree, minimize, thread_count(threads))
 
     @property
     def sign(self) -> float:

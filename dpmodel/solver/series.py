@@ -1,5 +1,6 @@
 """A policy's Laurent series, whose orders are computed when they are first wanted."""
 
+import math
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -49,13 +50,11 @@ def next_coefficient(expansion: Expansion) -> Coefficient:
 
 def unscaled(coefficient: Coefficient, factor: float) -> Floats:
     """Return a coefficient's true values times `factor`, or raise OverflowError."""
-    if (
-        coefficient.largest
-        and np.log2(coefficient.largest * abs(factor)) + coefficient.exponent >= 1024
-    ):
-        raise OverflowError
-    values = coefficient.stored() * factor
-    np.ldexp(values, coefficient.exponent, out=values)
+    math.ldexp(coefficient.largest * factor, coefficient.exponent)  # raises beyond the range
+    if abs(coefficient.exponent) < 500:
+        values = coefficient.stored() * math.ldexp(factor, coefficient.exponent)
+    else:
+        values = np.ldexp(coefficient.stored() * factor, coefficient.exponent)
     values += 0.0  # no negative zeros
     return values
 

@@ -10,7 +10,6 @@ from dpmodel.errors import SolveError
 from dpmodel.mdp import MDP
 from dpmodel.system import Floats, Indices, Offsets, System
 from dpmodel_core.classes import Classes
-from dpmodel_core.process import Process
 from dpmodel_core.tarjan import class_labels
 
 
@@ -25,20 +24,8 @@ class PolicyClasses:
     degree: int
 
 
-def as_process(system: System) -> Process:
-    return Process(
-        system.pair_starts,
-        system.rewards,
-        system.pair_rows,
-        system.row_starts,
-        system.targets,
-        system.weights,
-        system.leaks,
-    )
-
-
 def policy_classes(system: System, pairs: Offsets) -> PolicyClasses:
-    classes = Classes(as_process(system))
+    classes = Classes(system.process)
     classes.find(np.ascontiguousarray(pairs, np.int64))
     return PolicyClasses(*classes.arrays(), classes.degree)
 
@@ -51,7 +38,7 @@ def with_substochastic_classes(mdp: MDP) -> tuple[System, int]:
     pass 1. Where it is 1 but for rounding, it is made 1.
     """
     system = mdp._system
-    if system.leaks.min() >= 0:
+    if not system.process.branching:
         return system, 1
     rows = system.rows(system.pair_rows)
     starts, targets = rows.indptr.astype(np.int64), rows.indices.astype(np.int32)

@@ -1,0 +1,40 @@
+/* The vector loops of a pass over all pairs. Each works in four fixed lanes, so its result is the
+   same with any instruction set. */
+#ifndef DPMODEL_SCORES_H
+#define DPMODEL_SCORES_H
+
+#include <stdint.h>
+
+#include "runtime.h"
+
+/* out[m] = row rows[m] of a CSR matrix, times x. */
+VECTORISED static void dpmodel_row_products(
+    int64_t count, const int32_t *rows, const int64_t *starts, const int32_t *targets,
+    const double *weights, const double *x, double *out)
+{
+    for (int64_t m = 0; m < count; m++) {
+        double sums[4] = {0}, rest = 0;
+        int64_t p = starts[rows[m]], end = starts[rows[m] + 1];
+        for (; p + 4 <= end; p += 4)
+            for (int lane = 0; lane < 4; lane++)
+                sums[lane] += weights[p + lane] * x[targets[p + lane]];
+        for (; p < end; p++)
+            rest += weights[p] * x[targets[p]];
+        out[m] = (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest;
+    }
+}
+
+/* out[k] = scale rewards[k] + row_values[rows[k]]. Returns whether any is above `bar`. */
+VECTORISED static int dpmodel_shared_scores(
+    int64_t count, double scale, const double *restrict rewards, const int32_t *restrict rows,
+    const double *restrict row_values, double bar, double *restrict out)
+{
+    int64_t above = 0;
+    for (int64_t k = 0; k < count; k++) {
+        out[k] = scale * rewards[k] + row_values[rows[k]];
+        above |= out[k] > bar;
+    }
+    return above != 0;
+}
+
+#endif
