@@ -186,7 +186,7 @@ class Budget:
         """
         start = 0
         while start < frame.size:
-            size = min(self._sizes.get(task, CHUNK // 8), frame.size - start)
+            size = min(self._sizes.get(task, CHUNK // 16), frame.size - start)
             cases = slice(start, start + size)
             self._start_chunk(size)
             try:

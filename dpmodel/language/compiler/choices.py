@@ -12,8 +12,9 @@ from dpmodel.language.compiler.expressions import Evaluator
 from dpmodel.language.compiler.faults import blaming
 from dpmodel.language.compiler.frames import Frame
 from dpmodel.language.compiler.ragged import CHUNK, Index, sum_by, unroll_in_chunks
-from dpmodel.language.compiler.values import Mask, Numbers, floats, full, take
+from dpmodel.language.compiler.values import Mask, Numbers, concatenate, floats, full, take
 
+_FEW_STATES = 64  # for which it does not pay to look for a pattern
 _LISTING_COST = 10  # of one combination, in simple operations
 
 
@@ -38,9 +39,13 @@ class Choices:
         while self._independent and self.arguments[self._independent - 1] not in later:
             self._independent -= 1
             later |= evaluator.mentions(action.arguments[self._independent].domain)
+        self._constant = not self._independent and not later & evaluator.mentions.state
+        self._tiled: Frame | None = None  # the same combinations, for state after state
 
     def bound(self, states: Frame) -> Numbers:
         """Count each state's combinations before `when`, listing as few as may be."""
+        if self._constant and states.size > 1:
+            return self.bound(states.slice(slice(0, 1))).repeat(states.size)
         counts = np.zeros(states.size)
         for owners, frame in self._combinations(states, self._independent):
             products = np.ones(frame.size)
@@ -62,7 +67,30 @@ class Choices:
 
     def candidates(self, states: Frame) -> Iterator[tuple[Index, Frame]]:
         """Do as `available` does, but ignore `when`."""
-        return self._combinations(states, len(self.arguments))
+        depth = len(self.arguments)
+        if depth and self._constant and states.size > _FEW_STATES:
+            one = states.slice(slice(0, 1))
+            if 0 < (count := int(self.bound(one)[0])) <= CHUNK // (1 + depth):
+                return self._repeated(states, count)
+        return self._combinations(states, depth)
+
+    def _repeated(self, states: Frame, count: int) -> Iterator[tuple[Index, Frame]]:
+        """Give every state the same `count` combinations, in columns that are made only once."""
+        step = min(CHUNK // (1 + len(self.arguments) // 16) // count, states.size)
+        for start in range(0, states.size, step):
+            owners = np.arange(start, min(start + step, states.size)).repeat(count)
+            if self._tiled is None or self._tiled.size != len(owners):
+                self._tiled = self._tile(states, len(owners))
+            self._evaluator.budget.tally(len(owners))
+            yield owners, Frame(len(owners), self._tiled.columns, states, owners, action=self.name)
+
+    def _tile(self, states: Frame, size: int) -> Frame:
+        one = states.slice(slice(0, 1))
+        parts = [frame for _, frame in self._combinations(one, len(self.arguments))]
+        sizes = [part.size for part in parts]
+        ranks = np.arange(size) % sum(sizes)
+        columns = {name: concatenate([p[name] for p in parts], sizes) for name in self.arguments}
+        return Frame(size, {name: take(column, ranks) for name, column in columns.items()})
 
     def allowed(self, candidates: Frame) -> Mask:
         """Say where `when` holds."""

@@ -11,10 +11,9 @@ from dpmodel.language.compiler.build import Built, build, compiling, per_state, 
 from dpmodel.language.compiler.expressions import Evaluator
 from dpmodel.language.compiler.faults import Fault, blaming
 from dpmodel.language.compiler.frames import Frame
-from dpmodel.language.compiler.naming import state_names
 from dpmodel.language.compiler.params import default_values, plain_params, set_params
 from dpmodel.language.compiler.policies import PolicyReader
-from dpmodel.language.compiler.rational import Recompiler, layout
+from dpmodel.language.compiler.rational import Layout, Recompiler
 from dpmodel.language.compiler.space import Space
 from dpmodel.language.compiler.values import floats
 from dpmodel.language.program import CheckedProgram, HostFunctions
@@ -48,9 +47,9 @@ def compile_program(
         objective = _objective(program, evaluator)
         built = build(program, Space(program, evaluator), reachable)
         terminals, titles = program.declared(syntax.Terminal), program.declared(syntax.Title)
-        states = built.states
+        states, layout = built.states, Layout.of(built)
         notes = Notes(
-            states=state_names(states),
+            states=layout.states,
             actions=built.pairs.names,
             title=titles[0].text if titles else None,
             initial=built.initial,
@@ -65,7 +64,7 @@ def compile_program(
             pair_reports=built.pairs.results.reports,
             policies=_policies(program, built),
             rational=Recompiler(
-                program, given, dict(functions), evaluator.files, reachable, layout(built)
+                program, given, dict(functions), evaluator.files, reachable, layout
             ),
         )
     warnings = tuple(

@@ -54,6 +54,7 @@ class Combinations:
         self._choices, self._budget = choices, budget
         self._table = KeyTable(len(choices.arguments) + 1)
         self._kinds: dict[tuple[str, ...], int] = {}
+        self._latest: tuple[object, Indices] = None, np.zeros(0, np.int32)
         self._found: list[tuple[Sequence[Value], int]] = []
 
     def number(self, frame: Frame) -> Indices:
@@ -61,11 +62,16 @@ class Combinations:
         values = [frame[name] for name in self._choices.arguments]
         if not values:
             return np.zeros(1, np.int32)
+        if frame.columns is not self._latest[0]:  # constant domains give the same columns again
+            self._latest = frame.columns, self._number(values, frame.size)
+        return self._latest[1]
+
+    def _number(self, values: list[Value], size: int) -> Indices:
         arrays = [v.codes if isinstance(v, Labels) else _column(v, len(v)) for v in values]
         # An integer, a float and a label may have the same bits, so the kinds are part of the key.
         kinds = tuple(type(v).__name__ + a.dtype.kind for v, a in zip(values, arrays, strict=True))
         kind = np.array([self._kinds.setdefault(kinds, len(self._kinds))])
-        numbers, firsts = self._table.add(as_keys([kind, *arrays], frame.size))
+        numbers, firsts = self._table.add(as_keys([kind, *arrays], size))
         if len(firsts):
             self._budget.keep(len(firsts) * 32 * (len(values) + 1), "the names of its actions")
             self._found.append(([take(value, firsts) for value in values], len(firsts)))

@@ -16,7 +16,7 @@ from dpmodel.system import Indices
 from dpmodel_core.keys import KeyTable
 
 _MIDPOINT_BYTES = 56  # a key, its slots, a reward and a row
-_ENTRIES = 16 * CHUNK  # in the rows that are mixed at one go
+_ENTRIES = 4 * CHUNK  # in the rows that are mixed at one go
 _ENTRY_COST = 8  # of mixing one, in simple operations
 
 

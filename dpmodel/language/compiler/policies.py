@@ -10,7 +10,7 @@ from dpmodel.language.compiler.arithmetic import SLACK
 from dpmodel.language.compiler.faults import Fault, blaming, first
 from dpmodel.language.compiler.frames import Frame
 from dpmodel.language.compiler.pairs import Pairs
-from dpmodel.language.compiler.ragged import CHUNK, Index, unroll_in_chunks
+from dpmodel.language.compiler.ragged import Index, unroll_in_chunks
 from dpmodel.language.compiler.space import States
 from dpmodel.language.compiler.values import Labels, Mask, Value, floats, show, take
 from dpmodel.names import ActionKind, Column
@@ -65,7 +65,7 @@ class PolicyReader:
         starts = self._pairs.starts[states]
         counts = self._pairs.starts[states + 1] - starts
         numbers = counts.copy()
-        for owners, ranks in unroll_in_chunks(counts, 4 * CHUNK):
+        for owners, ranks in unroll_in_chunks(counts):
             self._evaluator.budget.tally(len(owners) * (1 + len(names)))
             codes = self._pairs.names.codes[starts[owners] + ranks] - first_code
             same = np.flatnonzero((codes >= 0) & (codes < kind.size))

@@ -10,7 +10,7 @@ from dpmodel_core.keys import KeyTable
 
 Index: TypeAlias = NDArray[np.int64]
 
-CHUNK = 1 << 15  # cases in one array: few enough for the cache, and enough to hide Python's cost
+CHUNK = 1 << 16  # cases in one array: few enough for the cache, and enough to hide Python's cost
 
 
 def counting(total: int) -> Iterator[Index]:

@@ -1,6 +1,5 @@
 """Compiles a model again, with its numbers as they were written."""
 
-import hashlib
 import pickle
 from dataclasses import dataclass, replace
 from fractions import Fraction
@@ -13,25 +12,37 @@ from dpmodel.language import syntax
 from dpmodel.language.compiler.budget import Budget
 from dpmodel.language.compiler.build import Built, build, compiling, per_state
 from dpmodel.language.compiler.expressions import Evaluator
+from dpmodel.language.compiler.naming import state_names
 from dpmodel.language.compiler.params import set_params
+from dpmodel.language.compiler.ragged import Index
 from dpmodel.language.compiler.space import Space
 from dpmodel.language.data import Columns
 from dpmodel.language.program import CheckedProgram, HostFunctions
+from dpmodel.names import ActionNames, StateNames
 from dpmodel.system import RationalSystem
 
 _MOST_WORK = 100_000_000  # in doubles; in fractions it would take minutes
 
 
-def layout(built: Built) -> bytes | None:
-    """Return a digest of which states and pairs there are, or None if the model is too large."""
-    pairs, codes = built.pairs, built.states.codes
-    if built.work > _MOST_WORK:
-        return None
-    digest = hashlib.blake2b(pairs.starts.tobytes())
-    digest.update(pairs.names.locate(np.arange(pairs.starts[-1]))[0].tobytes())
-    for position in [] if codes is None else built.states.space.decode(codes):
-        digest.update(position.tobytes())
-    return digest.digest()
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """Which states and pairs a compilation gave, in arrays that its MDP holds anyway."""
+
+    states: StateNames
+    starts: Index
+    actions: ActionNames
+    work: int
+
+    @classmethod
+    def of(cls, built: Built) -> "Layout":
+        return cls(state_names(built.states), built.pairs.starts, built.pairs.names, built.work)
+
+    def matches(self, other: "Layout") -> bool:
+        return all(map(np.array_equal, self._arrays(), other._arrays()))
+
+    def _arrays(self) -> list[Index]:
+        kinds, _ = self.actions.locate(np.arange(self.starts[-1]))
+        return [self.starts, kinds, *self.states.positions()]
 
 
 @dataclass(frozen=True)
@@ -43,10 +54,10 @@ class Recompiler:
     functions: HostFunctions | bytes | None  # perhaps pickled; None if they could not be
     files: dict[str, Columns]
     reachable: bool
-    layout: bytes | None
+    layout: Layout
 
     def __call__(self) -> RationalSystem:
-        if self.layout is None:
+        if self.layout.work > _MOST_WORK:
             raise ModelError("the model is too large to compile in exact arithmetic")
         program = self.program
         budget = Budget(program.limits)
@@ -58,7 +69,8 @@ class Recompiler:
                 per_state(terminal.value, built.states, "the terminal value")
                 for terminal in program.declared(syntax.Terminal)
             ]
-        if layout(built) != self.layout:
+            layout = Layout.of(built)
+        if not layout.matches(self.layout):
             raise ModelError(
                 "in exact arithmetic the model has other states or actions: rounding decides a "
                 "comparison in it, as in 0.1 + 0.2 <= 0.3; compare whole numbers there instead"

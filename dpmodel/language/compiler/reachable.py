@@ -59,7 +59,7 @@ class Search:
                 found = self._leap(frontier, guesses := self._guesses())
                 paid = len(self._seen) - before > max(4 * len(frontier), len(guesses) // 16)
                 self._reach = (
-                    min(4 * self._reach, CHUNK * 4) if paid else max(self._reach // 16, 64)
+                    min(4 * self._reach, 2 * CHUNK) if paid else max(self._reach // 16, 64)
                 )
                 pause = 1 if paid else 2 * pause
                 next_guess = levels + pause

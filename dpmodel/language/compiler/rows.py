@@ -63,7 +63,7 @@ class RowCollector:
         self._expected, self._budget = expected, budget
         self._given, self._part_end = 0, expected
         self._marks = deque([(0, 0)], maxlen=2)  # rows given and entries stored, a while ago
-        self._reserved: float = CHUNK // 2
+        self._reserved: float = CHUNK // 4
 
     def add(
         self, rows: Index, targets: Index | Indices, weights: Numbers, leaks: Numbers

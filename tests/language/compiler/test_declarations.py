@@ -168,3 +168,18 @@ def test_a_policy_finds_an_argument_that_rounding_has_moved():
     mdp = compiled("""state x in 0..0.8 step 0.1 action a(u in 0..1 - x step 0.1) { }
                       policy p { a(u = 0.2) }""")
     assert mdp._notes.policies["p"].tolist() == [2] * 9
+
+
+def test_constant_domains_over_many_states():
+    mdp = compiled("""state x in 0..29999
+        action a(w in {dry, wet}, n in [0.5, 1, 2]) when x % 3 > n or n == 2 { reward x * n }""")
+    expected = [
+        (x, w, n)
+        for x in range(30_000)
+        for w in ("dry", "wet")
+        for n in (0.5, 1, 2)
+        if x % 3 > n or n == 2
+    ]
+    assert mdp.rewards.tolist() == [x * n for x, _, n in expected]
+    for pair in range(0, mdp.n_pairs, 997):
+        assert tuple(mdp._action(pair).arguments.values()) == expected[pair][1:]

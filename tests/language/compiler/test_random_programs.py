@@ -6,7 +6,7 @@ from interpreter import Interpreter, Invalid
 from random_programs import random_program
 
 import dpmodel
-from dpmodel.language.compiler import budget
+from dpmodel.language.compiler import budget, choices
 
 
 def check_invariants(system):
@@ -63,4 +63,5 @@ def test_random_programs(reachable):
 def test_the_size_of_the_chunks_changes_nothing(monkeypatch):
     monkeypatch.setattr(budget, "_COMFORTABLE", 16)
     monkeypatch.setattr(budget, "_CROWDED", 64)
+    monkeypatch.setattr(choices, "_FEW_STATES", 1)
     assert sum(check_against_interpreter(seed) for seed in range(200, 204)) >= 2
