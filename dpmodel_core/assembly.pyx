@@ -210,7 +210,7 @@ cdef class RowStore:
         self.targets = grown(self.targets, self.n_entries, entries)
         self.weights = grown(self.weights, self.n_entries, entries)
         self.leaks = grown(self.leaks, self.n_rows, rows)
-        cdef uint64_t n_slots = <uint64_t>1 << int(rows + rows // 2).bit_length()  # at most 2/3 full
+        cdef uint64_t n_slots = <uint64_t>1 << int(rows + rows // 2).bit_length()  # under 2/3 full
         if n_slots > self.n_slots:
             self.slots = rehash(self.slots, self.n_slots, n_slots)
             self.n_slots = n_slots
