@@ -58,7 +58,7 @@ def system_from_pairs(
 
 def pairs_from_toolbox(P: Any, R: Any) -> tuple[Offsets, Floats, sp.csr_array, Offsets]:
     """Turn MDPtoolbox's layout into states, rewards, transitions and actions."""
-    if sp.issparse(P) and P.ndim == 2:
+    if _is_sparse(P) and P.ndim == 2:
         raise ModelError("P must be a sequence with one states x states matrix for each action")
     blocks, epsilons = zip(*_per_action(P, "P"), strict=True)
     n_states = blocks[0].shape[0]
@@ -91,7 +91,7 @@ def _toolbox_rewards(R: Any, blocks: tuple[sp.csr_array, ...]) -> Floats:
     shape = n_states, n_actions = blocks[0].shape[0], len(blocks)
     listed = isinstance(R, list | tuple) or (isinstance(R, np.ndarray) and R.dtype == object)
     if not (listed and any(map(sp.issparse, R))):
-        R = _real_array(R.toarray() if sp.issparse(R) and R.shape == shape else R, "R")
+        R = _real_array(R.toarray() if _is_sparse(R) and R.shape == shape else R, "R")
         if R.shape in (shape, (n_states,)):
             return np.broadcast_to(R.reshape(n_states, -1), shape).astype(np.float64)
         if R.ndim != 3:
@@ -147,7 +147,7 @@ def _whole_numbers(values: Any, name: str, n_pairs: int) -> Offsets:
 
 def _as_rows(matrix: Any, name: str) -> tuple[sp.csr_array, float]:
     """Return a canonical CSR copy in doubles, and the rounding unit of the original."""
-    if not sp.issparse(matrix):
+    if not _is_sparse(matrix):
         matrix = _real_array(matrix, name)
     if matrix.dtype.kind not in "biuf":
         raise ModelError(f"{name} must hold real numbers, not {matrix.dtype}")
@@ -167,7 +167,7 @@ def _as_rows(matrix: Any, name: str) -> tuple[sp.csr_array, float]:
 
 def _checked_copy(matrix: Any) -> Any:
     """Copy a matrix; SciPy's conversions trust the indices, so check those first."""
-    if not sp.issparse(matrix):
+    if not _is_sparse(matrix):
         return matrix.astype(np.float64, copy=False)
     if matrix.format not in ("csr", "csc", "bsr"):
         entries = matrix.tocoo()
@@ -227,6 +227,10 @@ def _tidied(leaks: Floats) -> Floats:
     """Undo the rounding in 1 - sum, which would give rows that leak 1e-6 different leaks."""
     short = np.round(np.clip(leaks, -1, 1), 12)
     return np.where(np.abs(short - leaks) <= 2 * _EPSILON, short, leaks)
+
+
+def _is_sparse(value: Any) -> bool:
+    return bool(sp.issparse(value))
 
 
 def _first(flags: NDArray[np.bool_]) -> int | None:

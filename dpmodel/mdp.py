@@ -120,8 +120,9 @@ class MDP:
         """Return a state's actions by their numbers. Give the state's number, or its variables."""
         state = self._find_state(index, values)
         pairs = np.arange(*self._system.pair_starts[state : state + 2])
-        numbers = self._numbers(pairs).tolist()
-        return {number: self._action(pair) for number, pair in zip(numbers, pairs, strict=True)}
+        return dict(
+            zip(self._numbers(pairs).tolist(), map(self._action, pairs.tolist()), strict=True)
+        )
 
     def __repr__(self) -> str:
         title = f" {self.title!r}" if self.title else ""
@@ -159,7 +160,7 @@ class MDP:
     def _numbers(self, pairs: NDArray[np.integer]) -> Offsets:
         """Return the action numbers of these pairs."""
         if self._notes.numbers is not None:
-            return self._notes.numbers[pairs]
+            return np.take(self._notes.numbers, pairs)
         starts = self._system.pair_starts
         numbers: Offsets = pairs - starts[np.searchsorted(starts, pairs, side="right") - 1]
         return numbers
@@ -167,8 +168,9 @@ class MDP:
     def _policy_numbers(self, pairs: NDArray[np.integer]) -> Offsets:
         """Return the action numbers of a policy that is given as one pair for each state."""
         if self._notes.numbers is not None:
-            return self._notes.numbers[pairs]
-        return np.subtract(pairs, self._system.pair_starts[:-1], dtype=np.int64)
+            return np.take(self._notes.numbers, pairs)
+        numbers: Offsets = pairs - self._system.pair_starts[:-1]
+        return numbers
 
     def _policy_pairs(self, policy: ArrayLike | str) -> Offsets:
         """Return the pair that each state takes under a named policy, or one of action numbers."""
@@ -201,6 +203,10 @@ class MDP:
             array = np.asarray(policy)
         except ValueError:
             raise ModelError(wanted) from None
+        if array.ndim == 2 and array.shape[1] == self.n_states:
+            raise ModelError(
+                f"this policy has a row for each of {len(array)} periods: give that horizon"
+            )
         if array.shape != (self.n_states,) or array.dtype.kind not in "biuf":
             raise ModelError(f"{wanted}; this has shape {array.shape} and type {array.dtype}")
         with np.errstate(invalid="ignore"):

@@ -49,10 +49,11 @@ class Variable:
 
     def position(self, value: object) -> int:
         """Return where `value` stands in the domain."""
-        if self.values.dtype.kind == "U":
-            matches = np.flatnonzero(self.values == value) if isinstance(value, str) else []
-        else:
-            matches = self._near(value) if isinstance(value, Real | np.bool_) else []
+        labelled, matches = self.values.dtype.kind == "U", np.empty(0, np.intp)
+        if labelled and isinstance(value, str):
+            matches = np.flatnonzero(self.values == value)
+        elif not labelled and isinstance(value, Real | np.bool_):
+            matches = self._near(value)
         if len(matches) == 0:
             raise ModelError(f"{self.name} cannot be {value!r}: it takes {self._describe()}")
         return int(matches[0])

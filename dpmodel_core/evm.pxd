@@ -21,7 +21,9 @@ cdef struct Sweep:
 # Each gives its class the values of equation `e`. A class of one state has no block.
 # A recurrent class also needs the equation of the next order, written in the scale of `e`, and a
 # `b` that lasts from one sweep to the next.
-cdef int solve_transient_state(Sweep* sweep, const Equation* e, int32_t s, double outflow) except -1 nogil
+cdef int solve_transient_state(
+    Sweep* sweep, const Equation* e, int32_t s, double outflow
+) except -1 nogil
 cdef int solve_transient(Sweep* sweep, const Equation* e, Block* block, Noisy* b) except -1 nogil
 cdef int solve_recurrent_state(
     Sweep* sweep, const Equation* e, const Equation* following, int32_t s

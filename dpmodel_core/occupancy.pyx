@@ -33,7 +33,8 @@ def occupancy(Expansion expansion not None, int32_t start):
     arrivals[start] = 1
     with nogil:
         for c in range(classes.count - 1, -1, -1):
-            states, n = &classes.members[classes.starts[c]], classes.starts[c + 1] - classes.starts[c]
+            states = &classes.members[classes.starts[c]]
+            n = classes.starts[c + 1] - classes.starts[c]
             n_blocks -= n > 1
             block = expansion.blocks.blocks[n_blocks] if n > 1 else NULL
             for m in range(n):
@@ -57,7 +58,9 @@ def occupancy(Expansion expansion not None, int32_t start):
     return np.asarray(chances), np.asarray(shares)
 
 
-cdef inline void send_on(const Arrays* a, int32_t i, double visits, double* arrivals) noexcept nogil:
+cdef inline void send_on(
+    const Arrays* a, int32_t i, double visits, double* arrivals
+) noexcept nogil:
     """What this adds within the state's own class is never read again."""
     cdef int64_t p
     for p in range(a.row_starts[i], a.row_starts[i + 1]):

@@ -108,7 +108,9 @@ cdef inline Blend blend_from(Point origin, Sum start) noexcept nogil:
     return blend
 
 
-cdef inline Sum distance(Blend* blend, const Values* v, int32_t base, Noisy deviation) noexcept nogil:
+cdef inline Sum distance(
+    Blend* blend, const Values* v, int32_t base, Noisy deviation
+) noexcept nogil:
     """Return a value minus the origin. A shared offset cancels without being added."""
     cdef Sum difference = term(minus(deviation, blend.origin.deviation))
     if base == blend.origin.base:

@@ -1,6 +1,7 @@
 """`evaluate`: the worth of a given policy."""
 
 from collections.abc import Sequence
+from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,9 +10,7 @@ from dpmodel.errors import ModelError
 from dpmodel.mdp import MDP
 from dpmodel.objective import Objective
 from dpmodel.solver.horizon import schedule_value
-from dpmodel.solver.methods.factors import Pivoting
 from dpmodel.solver.options import check_choice, check_count, choose_objective
-from dpmodel.solver.paper_series import PaperSeries
 from dpmodel.solver.problem import Problem, thread_count
 from dpmodel.solver.results import Evaluation
 from dpmodel.solver.series import (
@@ -36,37 +35,38 @@ def evaluate(
     order: int | None = None,
     discount: float | None = None,
     horizon: int | None = None,
-    method: str = "evm",
-    pivoting: Pivoting = "rook",
+    method: Literal["evm", "blu", "full"] = "evm",
+    pivoting: Literal["rook", "partial"] = "rook",
     threads: int | None = None,
 ) -> Evaluation:
     """Find the worth of a policy: action numbers, or the name of one of the model's policies.
 
     The criterion is given as for `solve`, and decides what `value` is. For a horizon the policy
-    may have a row for each period. `method` is the paper's "evm", "blu" or "full", and `pivoting`
-    is "rook" or "partial". Only the defaults stay accurate on classes that are nearly closed.
+    may have a row for each period. `method` and `pivoting` choose among the paper's ways to the
+    Laurent coefficients. Only the defaults stay accurate on classes that are nearly closed.
     """
     objective = choose_objective(mdp, criterion, order, discount, horizon, None)
     check_choice("method", method, ("evm", "blu", "full"))
     check_choice("pivoting", pivoting, ("rook", "partial"))
     check_count("threads", threads, 1)
     schedule = _schedule(mdp, policy, objective)
-    pairs, compiled = np.atleast_2d(schedule)[0], (method, pivoting) == ("evm", "rook")
+    pairs, value = np.atleast_2d(schedule)[0], None
     series: Series = EvmSeries(mdp, pairs, threads, {})
-    if not compiled:
-        series = PaperSeries(mdp, pairs, method, pivoting)
+    stats = Stats()
+    if (method, pivoting) != ("evm", "rook"):
+        from dpmodel.solver.paper_series import PaperSeries  # slow to import
 
-    value: Floats | None = None
-    if objective.criterion == "horizon":
-        value, stats = schedule_value(mdp, objective, schedule, thread_count(threads)), Stats()
-    elif objective.criterion == "discounted":
-        problem = Problem.of(mdp, threads=threads)
-        value, stats = discounted_value(problem, pairs, interest_rate(objective))
-    elif isinstance(series, PaperSeries):
-        stats = series.stats()
-    else:
+        series = paper = PaperSeries(mdp, pairs, method, pivoting)
+        stats = paper.stats()
+    elif objective.criterion not in ("horizon", "discounted"):
         known, stats = _through_bias(Problem.of(mdp, threads=threads), pairs, 0)
         series = EvmSeries(mdp, pairs, threads, known)
+
+    if objective.criterion == "horizon":
+        value = schedule_value(mdp, objective, schedule, thread_count(threads))
+    if objective.criterion == "discounted":
+        problem = Problem.of(mdp, threads=threads)
+        value, stats = discounted_value(problem, pairs, interest_rate(objective))
     if objective.criterion == "total":
         value = total_reward(series)
     return Evaluation(mdp, objective, schedule, series, value, stats)

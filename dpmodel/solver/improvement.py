@@ -44,6 +44,7 @@ class PolicySearch:
         self._examiner = Examiner(problem, self.stopwatch)
         self._look_ahead = LookAhead(problem)
         self._policies = self._fill = 0
+        self._latest: Offsets = np.empty(0, np.int64)
         n_states = problem.mdp.n_states
         self._max_iterations = goal.max_iterations or max(10_000, 2 * n_states)
         limit = max(DEFAULT_MAX_ORDER, goal.order if goal.order < math.inf else 0)
@@ -57,7 +58,7 @@ class PolicySearch:
             if self._progress is not None:
                 self._progress(Progress("improving policies", self._policies))
             self._policies += 1
-            self.latest = pairs
+            self._latest = pairs
             verdict = self._examiner.examine(pairs, self._last_order, rho)
             self._fill = max(self._fill, self._examiner.expansion.blocks.fill)
             with self.stopwatch.phase("look ahead"):
@@ -75,7 +76,7 @@ class PolicySearch:
             if self._goal.rho > 0:
                 raise
         # A poor policy may have values beyond range, though the best one has not.
-        return self._improve(self._improve(self.latest, _DETOUR_RATE).pairs, 0)
+        return self._improve(self._improve(self._latest, _DETOUR_RATE).pairs, 0)
 
     def stats(self) -> Stats:
         return expansion_stats(self._examiner.expansion, self.stopwatch, self._policies, self._fill)

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dpmodel.errors import SolveError
 from dpmodel.solver.evaluation import interest_rate
@@ -121,13 +122,13 @@ def _leads(evaluation: Evaluation, state: int) -> Iterator[tuple[int, Floats]]:
             return
 
 
-def _ever_differ(problem: Problem, pairs: Offsets, state: int) -> Floats:
+def _ever_differ(problem: Problem, pairs: Offsets, state: int) -> NDArray[np.bool_]:
     expansion, differ = problem.new_expansion(), []
     for rho in PROBE_RATES:
         expansion.set_policy(pairs, rho)
         next_coefficient(expansion)
         differ.append(leads(expansion, state, int(pairs[state])) != 0)
-    return np.any(differ, axis=0)
+    return np.asarray(np.any(differ, axis=0))
 
 
 def _horizon_leads(evaluation: Evaluation, state: int) -> Iterator[tuple[int, Floats]]:

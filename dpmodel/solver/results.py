@@ -32,7 +32,7 @@ class Evaluation:
         self,
         mdp: MDP,
         objective: Objective,
-        pairs: NDArray[np.integer],
+        pairs: Offsets,
         series: Series,
         value: Floats | None,
         stats: Stats,
@@ -40,7 +40,7 @@ class Evaluation:
         self._mdp = mdp
         self._objective = objective
         self._schedule = pairs  # for a horizon, a row for each period
-        self._pairs: Offsets = np.atleast_2d(pairs)[0].astype(np.int64, copy=False)
+        self._pairs: Offsets = np.atleast_2d(pairs)[0]
         self._series = series
         self._value = value
         self._stats = stats
