@@ -23,9 +23,9 @@ from dpmodel_core.markowitz cimport factor_generator_within
 from dpmodel_core.multifrontal cimport factor_fronts
 from dpmodel_core.plans cimport clear_plans, plan_fronts
 from dpmodel_core.route_limits cimport (
-    ANCHOR_TRIES, GRID_WORK, HOPELESS_WORK, LAST_TRIAL_WORK, PATIENCE_SHARE, PATIENT_SWEEPS,
-    QUICK_SWEEPS, RUINOUS_SWEEPS, SHORT_WALK, SMALL_CLASS, SWEEP_WORK, TREE_DEGREE, TREE_WORK,
-    TRIAL_SHARE, TRIAL_WORK,
+    ANCHOR_TRIES, GRID_WORK, HOPELESS_WORK, PATIENCE_SHARE, PATIENT_SWEEPS, QUICK_SWEEPS,
+    RUINOUS_SWEEPS, SHORT_WALK, SMALL_CLASS, SWEEP_WORK, TREE_DEGREE, TREE_WORK, TRIAL_SHARE,
+    TRIAL_WORK,
 )
 from dpmodel_core.runtime cimport allocate, allocate_zeros
 from dpmodel_core.survey cimport expands, is_narrow
@@ -145,20 +145,17 @@ cdef int try_cheaper_routes(
 ) except -1 nogil:
     """Return 1 if some route did better than a dissection that would take `work`."""
     cdef double entries = count_entries(g), sweeps = work / (SWEEP_WORK * entries)
-    cdef double trial = min(work / TRIAL_SHARE, max(<double>LAST_TRIAL_WORK, TRIAL_WORK * entries))
-    cdef bint rook_may_win = (
-        not plans.kept[0].rook_lost and work > GRID_WORK * g.rates.n * sqrt(<double>g.rates.n)
-    )
-    if rook_may_win and try_rook(s, g, <int64_t>min(trial, TRIAL_WORK * entries)):
-        return 1
-    plans.kept[0].rook_lost = True
-    if may_iterate and sweeps > RUINOUS_SWEEPS:
-        if try_krylov(s, g, <int64_t>min(sweeps / PATIENCE_SHARE, <double>PATIENT_SWEEPS)):
+    cdef int64_t budget = <int64_t>min(work / TRIAL_SHARE, TRIAL_WORK * entries)
+    if not plans.kept[0].rook_lost and work > GRID_WORK * g.rates.n * sqrt(<double>g.rates.n):
+        if try_rook(s, g, budget):
+            plans.roomy, plans.roomy_budget = g.rates.n, budget
             return 1
-    if rook_may_win and trial > TRIAL_WORK * entries and try_rook(s, g, <int64_t>trial):
-        plans.kept[0].rook_lost = False
-        return 1
-    return 0
+        plans.kept[0].rook_lost = True
+    return (
+        may_iterate
+        and sweeps > RUINOUS_SWEEPS
+        and try_krylov(s, g, <int64_t>min(sweeps / PATIENCE_SHARE, <double>PATIENT_SWEEPS))
+    )
 
 
 cdef int route_by_dissection(
@@ -176,10 +173,24 @@ cdef int route_by_dissection(
     return 0
 
 
+cdef inline bint similar(int64_t n, int64_t other) noexcept nogil:
+    return other // 2 < n < 2 * other
+
+
+cdef int repeat_rook(ClassSolver* s, const Generator* g, Plans* plans) except -1 nogil:
+    """Return 1 if rook LU wins as it did on a recent class, which saves an ordering."""
+    if not similar(g.rates.n, plans.roomy):
+        return 0
+    if try_rook(s, g, plans.roomy_budget):
+        return 1
+    plans.roomy = 0
+    return 0
+
+
 cdef int route_expander(ClassSolver* s, const Generator* g, Plans* plans) except -1 nogil:
     """Return 1 if the class turns out to be like a tree, or to mix quickly."""
     cdef int64_t n = g.rates.n, entries = count_entries(g)
-    if entries <= TREE_DEGREE * n and not plans.crowded // 2 < n < 2 * <int64_t>plans.crowded:
+    if entries <= TREE_DEGREE * n and not similar(n, plans.crowded):
         if try_rook(s, g, TREE_WORK * entries):
             return 1
         plans.crowded = g.rates.n
@@ -202,7 +213,7 @@ cdef int prepare_class(
     begin(s, g, recurrent, guess, threads, SHORT_WALK if expanding else count_entries(g))
     if not large or (not expanding and is_narrow(&g.rates)):
         try_rook(s, g, INT64_MAX)
-    elif not (expanding and route_expander(s, g, plans)):
+    elif not (repeat_rook(s, g, plans) or expanding and route_expander(s, g, plans)):
         route_by_dissection(s, g, plans, True, True)
     return 0
 

@@ -16,6 +16,8 @@ cdef struct Plan:
 cdef struct Plans:
     Plan[KEPT_ORDERINGS] kept  # the last used first
     int32_t crowded  # the size of the last sparse expanding class on which rook LU lost its trial
+    int32_t roomy  # the size of the last class on which it won against dissection,
+    int64_t roomy_budget  # and its budget there
     int64_t orderings  # made so far
 
 

@@ -16,20 +16,20 @@ cdef enum:
     FRONTIER_PERCENT = 33  # this share of the states is still on the frontier,
     NOVELTY_PERCENT = 50  # and this share of the entries led to a new state
 
-    # Trees expand too, and dissect badly, yet need no fill. So rook LU has a trial...
+    # Trees expand too, and they and one-way flows dissect badly, yet they need little fill.
+    # So rook LU has a trial...
     TREE_DEGREE = 4  # on an expanding graph with at most this many entries a row,
     TREE_WORK = 20  # with this budget for each entry;
     GRID_WORK = 100  # and where dissection would cost more than this times n^1.5,
-    TRIAL_SHARE = 200  # with that cost over this as the budget,
-    TRIAL_WORK = 200  # but at most this for each entry,
-    LAST_TRIAL_WORK = 1_000_000_000  # or this in all once Krylov has failed too
+    TRIAL_SHARE = 25  # with that cost over this as the budget,
+    TRIAL_WORK = 200  # but at most this for each entry
 
     LEAF = 10  # dissection stops at parts of this size
     KEPT_ORDERINGS = 4
     REUSE_PERCENT = 150  # an ordering is used again while the work stays within this of its first
 
     QUICK_SWEEPS = 150  # for the probe of an expanding graph
-    RUINOUS_SWEEPS = 6000  # Krylov is also tried if dissection would take longer than this,
+    RUINOUS_SWEEPS = 3000  # Krylov is also tried if dissection would take longer than this,
     PATIENCE_SHARE = 16  # with that time over this for the probe,
     PATIENT_SWEEPS = 4000  # but at most this
     SWEEP_WORK = 20  # dense multiply-adds that take as long as one entry of a sweep

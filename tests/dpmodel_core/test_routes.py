@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 from class_shapes import prepare, reference_solve, residual
 
-from dpmodel_core.routes import PreparedClass
+from dpmodel_core.routes import Planner, PreparedClass
 
 
 def with_resets(n):
@@ -51,6 +51,18 @@ def test_the_route_follows_the_structure(name):
     assert prepared.route == route
     # The gain is a sum over all states, whose rounding lands in the anchor's equation.
     assert residual(rates, 0, b, x, offset) < len(b) * np.finfo(float).eps
+
+
+def test_a_flow_that_runs_one_way_takes_rook_lu_and_is_ordered_only_once():
+    # Stock grows along three axes, and a full store is emptied.
+    moves = {(i, j, k): 0.1 for i in (0, 1, 2) for j in (0, 1) for k in (0, 1)}
+    planner = Planner()
+    for side in (20, 21):
+        rates = shapes.lattice((side,) * 3, moves) + shapes.from_edges(side**3, [side**3 - 1], 0, 1)
+        prepared = prepare(rates, planner=planner)
+        assert prepared.route == "rook"
+        assert prepared.entries < prepare(rates, route="dissection").entries / 2
+    assert planner.orderings == 1
 
 
 def random_class(rng):
