@@ -59,6 +59,7 @@ def test_a_flow_that_runs_one_way_takes_rook_lu_and_is_ordered_only_once():
     planner = Planner()
     for side in (20, 21):
         rates = shapes.lattice((side,) * 3, moves) + shapes.from_edges(side**3, [side**3 - 1], 0, 1)
+        rates = shapes.shuffled(rates)
         prepared = prepare(rates, planner=planner)
         assert prepared.route == "rook"
         assert prepared.entries < prepare(rates, route="dissection").entries / 2
