@@ -111,9 +111,8 @@ def contest(name: str, options: argparse.Namespace) -> bool:
         )
     if fastest < math.inf:
         ratio, bar = fastest / own.seconds, BARS[family]
-        print(
-            f"  {ratio:.1f}x the fastest peer; the bar of {bar}x is {'met' if ratio >= bar else 'MISSED'}"
-        )
+        verdict = "met" if ratio >= bar else "MISSED"
+        print(f"  {ratio:.1f}x the fastest peer; the bar of {bar}x is {verdict}")
     return own.violation < 1e-11
 
 
