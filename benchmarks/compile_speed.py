@@ -2,8 +2,8 @@
 
     python benchmarks/compile_speed.py [--size N] [--repeats R] [--skip-large]
 
-Each figure is the least CPU time of several runs, from the text to the finished model. Every run
-has a process of its own, so none profits from another's memory. Storm comes with the `peers` extra.
+Each figure is CPU time from the text to the finished model; for the tandem, the least of several
+runs. Every run has a process of its own. Storm comes with the `peers` extra.
 """
 
 import argparse
@@ -12,9 +12,10 @@ import tempfile
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 ARRIVE = 0.28
@@ -87,37 +88,42 @@ def ours(name: str, params: dict[str, int], reachable: bool = False) -> Run:
     return Run(seconds, peak, (mdp.n_states, mdp.n_pairs, transitions))
 
 
-def best(title: str, repeats: int, build: Callable[..., Run], *arguments: Any) -> Run:
+def measure(repeats: int, jobs: dict[str, Callable[[], Run]]) -> list[Run]:
+    """Print the best run of each job. The jobs take turns, so a busy spell slows them alike."""
     with ProcessPoolExecutor(1, get_context("spawn"), max_tasks_per_child=1) as pool:
-        run = min(pool.submit(build, *arguments).result() for _ in range(repeats))
-    states, pairs, transitions = run.size
-    print(
-        f"{title:<28}{states:>11,}{pairs:>12,}{transitions:>13,}{run.seconds:>9.3f}"
-        f"{run.peak_mb:>9,.0f}",
-        flush=True,
-    )
-    return run
+        rounds = [[pool.submit(job).result() for job in jobs.values()] for _ in range(repeats)]
+    best = [min(runs) for runs in zip(*rounds, strict=True)]
+    for title, (seconds, peak, (states, pairs, transitions)) in zip(jobs, best, strict=True):
+        sizes = f"{states:>11,}{pairs:>12,}{transitions:>13,}"
+        print(f"{title:<28}{sizes}{seconds:>9.3f}{peak:>9,.0f}", flush=True)
+    return best
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description="Time the compiler.")
     parser.add_argument("--size", type=int, default=500, help="N of the tandem queues")
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--repeats", type=int, default=5)
     parser.add_argument("--skip-large", action="store_true", help="only compare with Storm")
     options = parser.parse_args()
 
     print(f"{'':<28}{'states':>11}{'pairs':>12}{'transitions':>13}{'seconds':>9}{'peak MB':>9}")
-    size, repeats = options.size, options.repeats
-    theirs = best(f"tandem, N = {size}, by Storm", repeats, storm, size)
-    mine = best(f"tandem, N = {size}", repeats, ours, "tandem", {"N": size})
+    size = options.size
+    rivals = {
+        f"tandem, N = {size}, by Storm": partial(storm, size),
+        f"tandem, N = {size}": partial(ours, "tandem", {"N": size}),
+    }
+    theirs, mine = measure(options.repeats, rivals)
     if mine.size != theirs.size:
         raise SystemExit("Storm and dpmodel built models of different sizes")
+    large = {
+        "car rental": partial(ours, "car_rental", {}),
+        "wolves": partial(ours, "wolves", {}),
+        "forest, reachable": partial(ours, "forest", {}, reachable=True),
+        "forest, S = 10,000,000": partial(ours, "forest", {"S": 10_000_000}),
+        "fishery, K = 10,000": partial(ours, "fishery", {"K": 10_000}),
+    }
     if not options.skip_large:
-        best("car rental", repeats, ours, "car_rental", {})
-        best("wolves", repeats, ours, "wolves", {})
-        best("forest, reachable", 1, ours, "forest", {}, True)
-        best("forest, S = 10,000,000", 1, ours, "forest", {"S": 10_000_000})
-        best("fishery, K = 10,000", 1, ours, "fishery", {"K": 10_000})
+        measure(1, large)
     print(f"\n{theirs.seconds / mine.seconds:.1f} times as fast as Storm; the bar is {BAR}")
 
 

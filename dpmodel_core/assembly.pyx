@@ -25,22 +25,25 @@ cdef int by_target(const void* a, const void* b) noexcept nogil:
 
 cdef inline int64_t combine_short(Entry* row, int64_t length) noexcept nogil:
     """Sort a row in place, add up equal targets, drop zeros, and return its new length."""
-    cdef int64_t p, q, k, kept = 0
-    cdef Entry entry
+    cdef int64_t[SHORT_ROW] keys  # a target, then the position, so that sums keep their order
+    cdef double[SHORT_ROW] weights
+    cdef int64_t p, q, key, lower, kept = 0, latest = -1
     for p in range(length):
-        entry = row[p]
-        if entry.weight == 0:
-            continue
-        q = kept
-        while q > 0 and row[q - 1].target > entry.target:
-            q -= 1
-        if q > 0 and row[q - 1].target == entry.target:
-            row[q - 1].weight += entry.weight
-            continue
-        for k in range(kept - q):
-            entry, row[q + k] = row[q + k], entry
-        row[kept] = entry
-        kept += 1
+        weights[p] = row[p].weight
+        key = row[p].target * SHORT_ROW + p
+        for q in range(p):  # insertion, with no branch to mispredict
+            lower = min(keys[q], key)
+            key = max(keys[q], key)
+            keys[q] = lower
+        keys[p] = key
+    for p in range(length):
+        q, key = <uint64_t>keys[p] % SHORT_ROW, <uint64_t>keys[p] // SHORT_ROW
+        if key == latest:
+            row[kept - 1].weight += weights[q]
+        elif weights[q] != 0:
+            row[kept].weight = weights[q]
+            row[kept].target = latest = key
+            kept += 1
     return kept
 
 

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 from functools import reduce
+from typing import Any
 
 import numpy as np
 
@@ -101,11 +102,10 @@ class _Run:
             for total in (self._rewards, *self._reports.values()):
                 self._arithmetic.check_finite(total, "the sum of the rewards or reports")
             self._arithmetic.check_finite(self._grown, "the sum of the weights")
-            nothing = np.zeros(0, np.int64)
             return Effects(
-                _end_to_end([paths.origins for paths in ends], nothing),
-                _end_to_end([self._targets(paths) for paths in ends], nothing),
-                _end_to_end([full(p.weights, p.size) for p in ends], self._one[:0]),
+                _end_to_end([paths.origins for paths in ends], ends, np.dtype(np.int64)),
+                _end_to_end([self._targets(paths) for paths in ends], ends, np.dtype(np.int64)),
+                _end_to_end([paths.weights for paths in ends], ends, self._arithmetic.dtype),
                 full(self._rewards, size),
                 {name: full(total, size) for name, total in self._reports.items()},
                 full(self._stopped, size),
@@ -200,7 +200,10 @@ class _Run:
         total = reduce(np.add, chances, 0 * self._one)
         if len(chances) < len(arms):
             rest = 1 - total
-            chances.append(np.where(rest > NOISE * max(1, len(arms) / 4), rest, 0 * rest))
+            noise = NOISE * max(1, len(arms) / 4)
+            if rest.min() > noise:
+                return [*chances, rest]
+            chances.append(np.where(rest > noise, rest, 0 * rest))
             total = total + chances[-1]
         if (wrong := np.abs(total - 1) > SLACK).any():
             case = first(wrong)
@@ -281,7 +284,7 @@ class _Run:
         self._budget.spend(2 * paths.size * len(positions))
         codes = space.encode(positions)
         try:
-            return full(self.body.number(codes) if self.body.number else codes, paths.size)
+            return self.body.number(codes) if self.body.number else codes
         except Fault as fault:
             raise self._blame_setter(fault, frame, list(space.grids)) from None
 
@@ -291,5 +294,11 @@ class _Run:
         return fault.at(self._setters[last] if last >= 0 else self.body.owner, frame)
 
 
-def _end_to_end(arrays: list[Numbers], nothing: Numbers) -> Numbers:
-    return arrays[0] if len(arrays) == 1 else np.concatenate([nothing, *arrays])
+def _end_to_end(columns: list[Numbers], batches: list[Paths], dtype: np.dtype[Any]) -> Numbers:
+    if len(batches) == 1:
+        return full(columns[0], batches[0].size)
+    joined, start = np.empty(sum(paths.size for paths in batches), dtype), 0
+    for column, paths in zip(columns, batches, strict=True):
+        joined[start : start + paths.size] = column
+        start += paths.size
+    return joined

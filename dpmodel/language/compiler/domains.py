@@ -128,7 +128,7 @@ class Steps(Domain):
         if not self.arithmetic.exact:
             values, high = _as_written(values, floats(low), floats(step), ranks), floats(high)
         # Rounding must not carry the last value past the end: `sqrt(high - value)` would fail.
-        return np.where(step > 0, np.minimum(values, high), np.maximum(values, high))
+        return np.asarray(np.where(step > 0, np.minimum(values, high), np.maximum(values, high)))
 
     def holds(self, value: Value) -> Mask:
         offset = self.arithmetic.apply("-", as_numbers(value), self._low)

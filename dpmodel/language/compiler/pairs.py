@@ -137,28 +137,40 @@ class PairBuilder:
         """Build the `count` pairs of the next action."""
         self._rows.begin_part(count)
         combinations = Combinations(choices, self._budget)
-        first_code = sum(kind.size for kind in self._kinds)
+        first_code, end = sum(kind.size for kind in self._kinds), self._done + count
+        alone = count == len(self._codes)  # then its pairs simply follow one another
         with blaming(choices.action.identifier):
             for part, states in self._states.chunks():
                 for owners, frame in choices.available(states):
-                    pairs = _claim(self._free[part], owners)
-                    if pairs.max() >= len(self._codes):
+                    if self._done + frame.size > end:
                         raise _fickle()
-                    self._codes[pairs] = first_code + combinations.number(frame)
-                    self._run(body, frame, pairs)
+                    places = None if alone else self._claim(part, owners)
+                    self._run(body, frame, first_code + combinations.number(frame), places)
+            if self._done < end:
+                raise _fickle()
             self._kinds.append(combinations.kind())
 
-    def _run(self, body: Body, frame: Frame, pairs: Index) -> None:
+    def _claim(self, part: slice, owners: Index) -> Index:
+        """Give each choice the next free pair of its state. The owners rise."""
+        starts = runs(owners)
+        states, lengths = part.start + owners.take(starts), np.diff(starts, append=len(owners))
+        free = self._free.take(states)
+        if (free + lengths > self._starts[1:].take(states)).any():
+            raise _fickle()
+        self._free[states] = free + lengths
+        return np.asarray((free - starts).repeat(lengths) + np.arange(len(owners)))
+
+    def _run(self, body: Body, frame: Frame, codes: Indices, places: Index | None) -> None:
         for part, effects in self._budget.in_chunks(body, frame, body.run):
             targets = self._number(effects.targets)
             rows = self._rows.add(effects.origins, targets, effects.weights, effects.leaks())
-            self._results.record(pairs[part], effects, rows)
+            pairs = slice(self._done, self._done + len(rows)) if places is None else places[part]
+            self._codes[pairs] = codes[part] if len(codes) > 1 else codes
+            self._results.record(pairs, effects, rows)
             self._done += len(rows)
             self._budget.advance("compiling actions", self._done, len(self._codes))
 
     def finish(self) -> Pairs:
-        if not np.array_equal(self._free, self._starts[1:]):
-            raise _fickle()
         names = ActionNames(tuple(self._kinds), self._codes)
         return Pairs(self._starts, names, self._results, self._rows.finish())
 
@@ -166,15 +178,6 @@ class PairBuilder:
 def _fickle() -> Fault:
     hint = "a host function must always give the same result for the same arguments"
     return Fault("the available actions changed while the model was compiled", hint=hint)
-
-
-def _claim(free: Index, owners: Index) -> Index:
-    """Give each choice the next free pair of its state. The owners rise."""
-    starts = runs(owners)
-    states, lengths = owners.take(starts), np.diff(starts, append=len(owners))
-    pairs: Index = (free.take(states) - starts).repeat(lengths) + np.arange(len(owners))
-    free[states] += lengths
-    return pairs
 
 
 def reported(bodies: Iterable[syntax.Action | syntax.Nature]) -> list[str]:
