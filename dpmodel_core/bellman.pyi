@@ -9,8 +9,10 @@ def best_step(
     values: NDArray[np.float64],
     out: NDArray[np.float64],
     pairs: NDArray[np.int64],
+    leads: NDArray[np.float64],
     threads: int,
 ) -> int: ...
+def best_paid(process: Process, reward_scale: float) -> NDArray[np.int64]: ...
 def policy_steps(
     process: Process,
     reward_scale: float,

@@ -3,12 +3,13 @@
 import numpy as np
 
 from cython.parallel cimport prange
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 from libc.string cimport memcpy
 
 from dpmodel_core.process cimport Arrays, Process, prefetch_row, row_product
 from dpmodel_core.runtime cimport check_signals, team_size
-from dpmodel_core.scores cimport BATCH, CHUNKS, Podium, Scorer, Scores, chunk_start, rank_pairs
+from dpmodel_core.scores cimport CHUNKS, Podium, Scorer, Scores, chunk_start, enter, rank_pairs
 
 cdef enum:
     LOOK_AHEAD = 8  # rows fetched early
@@ -20,13 +21,15 @@ def best_step(
     const double[::1] values not None,
     double[::1] out not None,
     int64_t[::1] pairs not None,
+    double[::1] leads not None,
     int threads,
 ):
-    """Set `out` to each state's best `reward_scale r + P values`, and `pairs` to who has it.
+    """Set `out` to each state's best `reward_scale r + P values`, `pairs` to who has it, and
+    `leads` to its lead over the next best. Returns the number of pairs that changed.
 
-    Returns the number of pairs that changed.
+    A state whose lead is still positive is left as it is.
     """
-    for length in values.shape[0], out.shape[0], pairs.shape[0]:
+    for length in values.shape[0], out.shape[0], pairs.shape[0], leads.shape[0]:
         process.check_length(length)
     cdef Scorer scorer = Scorer(process, threads)
     cdef const Scores* scores = &scorer.scores
@@ -35,25 +38,38 @@ def best_step(
     with nogil:
         scorer.prepare(reward_scale, &values[0])
         for chunk in prange(CHUNKS, num_threads=team, schedule="dynamic"):
-            changed += step_chunk(scores, chunk, &out[0], &pairs[0])
+            changed += step_chunk(scores, chunk, &out[0], &pairs[0], &leads[0])
     return changed
 
 
 cdef int64_t step_chunk(
-    const Scores* scores, int chunk, double* out, int64_t* pairs
+    const Scores* scores, int chunk, double* out, int64_t* pairs, double* leads
 ) noexcept nogil:
-    cdef int32_t s, last, first = chunk_start(scores.arrays, chunk)
-    cdef int32_t end = chunk_start(scores.arrays, chunk + 1)
+    cdef int32_t s
     cdef int64_t changed = 0
-    cdef Podium[BATCH] podiums
-    while first < end:
-        last = first + min(<int32_t>BATCH, end - first)
-        rank_pairs(scores, first, last, podiums)
-        for s in range(first, last):
-            changed += pairs[s] != podiums[s - first].pair
-            out[s], pairs[s] = podiums[s - first].best, podiums[s - first].pair
-        first = last
+    cdef Podium podium
+    for s in range(chunk_start(scores.arrays, chunk), chunk_start(scores.arrays, chunk + 1)):
+        if not leads[s] > 0:
+            podium = rank_pairs(scores, s)
+            changed += pairs[s] != podium.pair
+            out[s], pairs[s], leads[s] = podium.best, podium.pair, podium.best - podium.second
     return changed
+
+
+def best_paid(Process process not None, double reward_scale):
+    """Return each state's first pair with the highest `reward_scale r`."""
+    cdef const Arrays* a = &process.arrays
+    cdef int64_t[::1] pairs = np.empty(a.n_states, np.int64)
+    cdef int32_t s
+    cdef int64_t k
+    cdef Podium podium
+    with nogil:
+        for s in range(a.n_states):
+            podium = Podium(a.pair_starts[s], -INFINITY, -INFINITY)
+            for k in range(a.pair_starts[s], a.pair_starts[s + 1]):
+                enter(&podium, k, reward_scale * a.rewards[k])
+            pairs[s] = podium.pair
+    return np.asarray(pairs)
 
 
 def policy_steps(

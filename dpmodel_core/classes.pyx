@@ -10,7 +10,14 @@ cimport cython
 from libc.float cimport DBL_EPSILON
 
 from dpmodel_core.process cimport Arrays
+from dpmodel_core.runtime cimport prefetch
 from dpmodel_core.tarjan cimport Graph, Visit, label_classes
+
+cdef enum:
+    # With more targets than these, for each state and in all, a search waits on memory.
+    SCATTERED = 24
+    CACHED = 1000000
+    LOOK_AHEAD = 8  # rows fetched early
 
 
 @cython.final
@@ -37,6 +44,9 @@ cdef class Classes:
             for s in range(a.n_states):
                 self.rows[s] = a.pair_rows[pairs[s]]
                 self.rewards[s] = a.rewards[pairs[s]]
+        if a.row_starts[a.n_rows] > max(SCATTERED * <int64_t>a.n_states, <int64_t>CACHED):
+            _owners = gather(&graph)
+        with nogil:
             self.count = label_classes(
                 &graph, &self.labels[0], <Visit*>&self.workspace[0], &self.members[0]
             )
@@ -85,6 +95,26 @@ cdef class Classes:
             np.array(self.is_recurrent[:self.count], bool),
             np.array(self.outflows),
         )
+
+
+cdef tuple gather(Graph* graph):
+    """Point a graph to a copy of its own rows, side by side. Return the arrays that hold it."""
+    cdef int32_t s, i, n = graph.n
+    cdef int32_t[::1] rows = np.arange(n, dtype=np.int32)
+    cdef int64_t[::1] starts = np.zeros(n + 1, np.int64)
+    cdef int64_t p
+    for s in range(n):
+        starts[s + 1] = starts[s] + graph.starts[graph.rows[s] + 1] - graph.starts[graph.rows[s]]
+    cdef int32_t[::1] targets = np.empty(starts[n] + 1, np.int32)
+    with nogil:
+        for s in range(n):
+            i = graph.rows[s + min(n - 1 - s, <int32_t>LOOK_AHEAD)]
+            prefetch(graph.targets + graph.starts[i])
+            prefetch(graph.targets + graph.starts[i + 1])
+            for p in range(starts[s + 1] - starts[s]):
+                targets[starts[s] + p] = graph.targets[graph.starts[graph.rows[s]] + p]
+    graph.rows, graph.starts, graph.targets = &rows[0], &starts[0], &targets[0]
+    return rows, starts, targets
 
 
 cdef inline double outflow_of(

@@ -9,7 +9,7 @@ import numpy as np
 
 cimport cython
 from cython.parallel cimport prange
-from libc.math cimport fabs
+from libc.math cimport INFINITY, fabs
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
 from dpmodel_core.coefficient cimport Coefficient
@@ -20,7 +20,7 @@ from dpmodel_core.noisy cimport Noisy, is_zero, tolerance
 from dpmodel_core.offsets cimport GROUND, NO_STATE, Values
 from dpmodel_core.process cimport Arrays, Process
 from dpmodel_core.scores cimport (
-    BATCH, CHUNKS, Podium, Scorer, Scores, chunk_start, rank_pairs, score,
+    CHUNKS, Podium, Scorer, Scores, chunk_start, enter, rank_pairs, score,
 )
 
 cdef enum:  # what is known of a pair
@@ -182,51 +182,41 @@ cdef void find_levels(const Arrays* a, const Values* v, int32_t* levels) noexcep
 
 cdef Tally judge_chunk(const Round* round, int chunk) noexcept nogil:
     cdef const Arrays* a = round.scores.arrays
-    cdef int32_t s, first = chunk_start(a, chunk), end = chunk_start(a, chunk + 1), last
-    cdef Podium[BATCH] podiums
+    cdef int32_t s
     cdef Tally tally = Tally(0, 0, NO_STATE, NO_STATE, 0)
-    while first < end:
-        last = first + min(<int32_t>BATCH, end - first)
+    for s in range(chunk_start(a, chunk), chunk_start(a, chunk + 1)):
         if round.opening:
-            rank_pairs(&round.scores, first, last, podiums)
-        for s in range(first, last):
-            if round.opening:
-                open_state(round, s, podiums + (s - first), &tally)
-            elif round.contested[s]:
-                narrow_state(round, s, &tally)
-        first = last
+            screen(round, s, rank_pairs(&round.scores, s), &tally)
+        elif not round.contested[s]:
+            continue
+        elif round.equation.order <= 0:
+            screen(round, s, rank_tied(round, s), &tally)
+        else:  # past the bias few pairs are left, and how clearly each of them loses matters
+            judge_closely(round, s, round.leaders[s], &tally)
     return tally
 
 
-cdef inline void open_state(
-    const Round* round, int32_t s, const Podium* podium, Tally* tally
-) noexcept nogil:
-    cdef const Arrays* a = round.scores.arrays
+cdef inline Podium rank_tied(const Round* round, int32_t s) noexcept nogil:
+    cdef int64_t k
+    cdef Podium podium = Podium(round.leaders[s], -INFINITY, -INFINITY)
+    for k in range(round.scores.arrays.pair_starts[s], round.scores.arrays.pair_starts[s + 1]):
+        if round.flags[k]:
+            enter(&podium, k, score(&round.scores, k))
+    return podium
+
+
+cdef inline void screen(const Round* round, int32_t s, Podium podium, Tally* tally) noexcept nogil:
+    """Settle a state by its plain scores, or else pass on the pairs that are close to the best."""
     cdef int64_t k
     cdef double floor = podium.best - round.margin
     if podium.second < floor:
         tally.displaced += round.leaders[s] != podium.pair
         round.leaders[s], round.contested[s] = podium.pair, False
         return
-    for k in range(a.pair_starts[s], a.pair_starts[s + 1]):
-        round.flags[k] = TIED if score(&round.scores, k) >= floor else 0
-    round.flags[podium.pair] = TIED
+    for k in range(round.scores.arrays.pair_starts[s], round.scores.arrays.pair_starts[s + 1]):
+        if round.opening or round.flags[k]:
+            round.flags[k] = TIED if k == podium.pair or score(&round.scores, k) >= floor else 0
     judge_closely(round, s, podium.pair, tally)
-
-
-cdef void narrow_state(const Round* round, int32_t s, Tally* tally) noexcept nogil:
-    cdef const Arrays* a = round.scores.arrays
-    cdef int64_t k, top = round.leaders[s]
-    cdef double x, best = score(&round.scores, top)
-    # Past the bias few pairs are left, and how clearly each of them loses is worth knowing.
-    if round.equation.order <= 0:
-        for k in range(a.pair_starts[s], a.pair_starts[s + 1]):
-            if round.flags[k] and (x := score(&round.scores, k)) > best:
-                top, best = k, x
-        for k in range(a.pair_starts[s], a.pair_starts[s + 1]):
-            if score(&round.scores, k) < best - round.margin:
-                round.flags[k] = 0
-    judge_closely(round, s, top, tally)
 
 
 cdef void judge_closely(const Round* round, int32_t s, int64_t top, Tally* tally) noexcept nogil:
@@ -259,6 +249,8 @@ cdef inline bint challenge(
     cdef Lead lead = lead_over(round, s, k, leader)
     if wins(lead):
         return True
+    if order < 0 and lead.amount == 0 == lead.tolerance:
+        return False
     if lead.amount < -LEAVING_SHARE * lead.tolerance:
         if order > 0 and (round.flags[k] & BLURRED or -lead.amount < CLEAR_LEAD * lead.tolerance):
             tally.doubt = s

@@ -41,6 +41,7 @@ kernels = [
   'blocks',
   'class_solver',
   'classes',
+  'closure',
   'coefficient',
   'comparison',
   'dense_finish',

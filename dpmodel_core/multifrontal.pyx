@@ -16,9 +16,6 @@ from dpmodel_core.factors cimport allocate_factors, resize_lines
 from dpmodel_core.fronts cimport Front, front_work, list_members
 from dpmodel_core.runtime cimport allocate, allocate_zeros, poll, team_size
 
-cdef extern from "huge_pages.h" nogil:
-    void prefer_huge_pages "dpmodel_prefer_huge_pages"(void* block, size_t bytes)
-
 cdef extern from "underflow.h" nogil:
     unsigned flush_underflows "dpmodel_flush_underflows"()
     void restore_underflows "dpmodel_restore_underflows"(unsigned mode)
@@ -283,8 +280,6 @@ cdef int make_room(const Tree* tree, Factors* out) except -1 nogil:
     resize_lines(&out.lower, tree.n_members, tree.n_values)
     out.upper = out.lower
     out.upper.values = <double*>allocate(tree.n_values, sizeof(double))
-    prefer_huge_pages(out.lower.values, tree.n_values * sizeof(double))
-    prefer_huge_pages(out.upper.values, tree.n_values * sizeof(double))
     out.pivot_columns = out.pivot_rows
     out.entries, out.work = 2 * tree.n_values, <int64_t>tree.work
     return 0

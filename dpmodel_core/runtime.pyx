@@ -9,6 +9,9 @@ from libc.stdlib cimport calloc, realloc
 cdef extern from "runtime.h":
     const bint DPMODEL_OPENMP
 
+cdef extern from "huge_pages.h" nogil:
+    void prefer_huge_pages "dpmodel_prefer_huge_pages"(void* block, size_t bytes)
+
 cdef enum:
     WORK_PER_THREAD = 100000  # below this, waking a thread costs more than it saves
 
@@ -38,13 +41,16 @@ cdef int out_of_memory(int64_t count, size_t size) except -1 with gil:
 
 
 cdef void* allocate(int64_t count, size_t size) except NULL nogil:
-    return reallocate(NULL, count, size)
+    cdef void* block = reallocate(NULL, count, size)
+    prefer_huge_pages(block, count * size)
+    return block
 
 
 cdef void* allocate_zeros(int64_t count, size_t size) except NULL nogil:
     cdef void* block = calloc(max(count, 1), size)
     if block == NULL:
         out_of_memory(count, size)
+    prefer_huge_pages(block, count * size)
     return block
 
 

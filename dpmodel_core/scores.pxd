@@ -1,11 +1,11 @@
 cimport cython
+from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
 from dpmodel_core.process cimport Arrays, Process, row_product
 
 cdef enum:
     CHUNKS = 64  # a pass over the states is shared out in this many pieces
-    BATCH = 32  # states ranked at a time
 
 
 # The score of pair k is reward_scale r(k) + P(k) values, in plain doubles.
@@ -14,12 +14,12 @@ cdef struct Scores:
     double reward_scale
     const double* values
     const double* row_values  # P values for every row, if pairs share rows much; else NULL
-    double ceiling  # no row's product is higher; infinite unless rows are long
+    bint in_runs  # rows are long, or states have many pairs with shared rows
 
 
-# The two highest scores of a state. `second` may be too high, but never above `best`.
+# The two highest scores of a state.
 cdef struct Podium:
-    int64_t pair  # one with the best score
+    int64_t pair  # the first with the best score
     double best
     double second
 
@@ -35,8 +35,7 @@ cdef class Scorer:
     cdef void prepare(self, double reward_scale, const double* values) noexcept nogil
 
 
-# Ranks the pairs of at most BATCH states, first..end - 1, into out[0], out[1], ...
-cdef void rank_pairs(const Scores* scores, int32_t first, int32_t end, Podium* out) noexcept nogil
+cdef Podium rank_in_runs(const Scores* scores, int32_t s) noexcept nogil
 
 
 cdef inline int32_t chunk_start(const Arrays* a, int chunk) noexcept nogil:
@@ -49,3 +48,19 @@ cdef inline double score(const Scores* scores, int64_t k) noexcept nogil:
     return scores.reward_scale * a.rewards[k] + (
         row_product(a, i, scores.values) if scores.row_values == NULL else scores.row_values[i]
     )
+
+
+cdef inline void enter(Podium* podium, int64_t k, double x) noexcept nogil:
+    podium.second = max(podium.second, min(podium.best, x))
+    podium.pair = k if x > podium.best else podium.pair
+    podium.best = max(podium.best, x)
+
+
+cdef inline Podium rank_pairs(const Scores* scores, int32_t s) noexcept nogil:
+    cdef int64_t k, first = scores.arrays.pair_starts[s]
+    cdef Podium podium = Podium(first, -INFINITY, -INFINITY)
+    if scores.in_runs:
+        return rank_in_runs(scores, s)
+    for k in range(first, scores.arrays.pair_starts[s + 1]):
+        enter(&podium, k, score(scores, k))
+    return podium

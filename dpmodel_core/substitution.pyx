@@ -8,8 +8,8 @@ later ones, plus b / pivot. It is computed as a step from the heaviest of them.
 from libc.math cimport fabs, sqrt
 from libc.stdint cimport int64_t
 
-from dpmodel_core.factors cimport Factors
-from dpmodel_core.noisy cimport add_times, exact, is_zero, rounded
+from dpmodel_core.factors cimport Factors, Lines
+from dpmodel_core.noisy cimport add_times, exact, is_zero, minus, rounded
 from dpmodel_core.offsets cimport (
     Blend, Point, Sum, add_to_blend, blend_from, distance, offset_point, point_of, settle, term,
 )
@@ -38,23 +38,42 @@ cdef int substitute_back(
     const Block* block, int32_t steps, const Noisy* b, const Exits* exits, Values* v
 ) except -1 nogil:
     cdef const Factors* f = &block.solver.factors
-    cdef const int32_t* indices
-    cdef const double* weights
-    cdef int32_t k, m, p, t
+    cdef int32_t k, m
     cdef int64_t pending = 0
     cdef Blend blend
     for k in range(steps - 1, -1, -1):
         m = f.pivot_rows[k]
-        indices = f.upper.indices + f.upper.index_starts[k]
-        weights = f.upper.values + f.upper.value_starts[k]
         blend = blend_from(heaviest(block, k, exits, v), term(b[m]))
-        for p in range(f.upper.lengths[k]):
-            t = block.states[indices[p]]
-            add_to_blend(&blend, v, -weights[p], v.bases[t], v.deviations[t])
+        add_row(&blend, v, block, k)
         add_exits(&blend, v, exits, m, f.n)
         settle(v, block.states[m], &blend, max(f.pivots[k], exits.least_pivot))
         poll(&pending, 16 + 4 * f.upper.lengths[k])
     return 0
+
+
+cdef inline void add_row(
+    Blend* blend, const Values* v, const Block* block, int32_t k
+) noexcept nogil:
+    """Add row k of U. Most states share the origin's offset, and their sum stays in registers."""
+    cdef const Lines* upper = &block.solver.factors.upper
+    cdef const int32_t* indices = upper.indices + upper.index_starts[k]
+    cdef const double* weights = upper.values + upper.value_starts[k]
+    cdef int32_t p, t, base = blend.origin.base
+    cdef Noisy gap, origin = blend.origin.deviation, total = exact(0)
+    cdef double size = 0
+    cdef bint mixed = False
+    for p in range(upper.lengths[k]):
+        t = block.states[indices[p]]
+        if v.bases[t] == base:
+            gap = minus(v.deviations[t], origin)
+            total, size = add_times(total, weights[p], gap), size + weights[p] * fabs(gap.value)
+        else:
+            mixed = True
+    blend.total, blend.size = minus(blend.total, total), blend.size - size
+    for p in range(upper.lengths[k] if mixed else 0):
+        t = block.states[indices[p]]
+        if v.bases[t] != base:
+            add_to_blend(blend, v, -weights[p], v.bases[t], v.deviations[t])
 
 
 cdef inline Point heaviest(

@@ -27,7 +27,8 @@ def best_schedule(
     for period in reversed(range(periods)):
         if progress is not None:
             progress(Progress("periods", periods - 1 - period, periods))
-        best_step(process, sign, _discount(objective) * value, value, schedule[period], threads)
+        later, leads = _discount(objective) * value, np.zeros(len(value))
+        best_step(process, sign, later, value, schedule[period], leads, threads)
         _check_range(value)
     return schedule, sign * value + 0.0
 

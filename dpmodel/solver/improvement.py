@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,9 +12,11 @@ from dpmodel.solver.examination import Examiner, Outcome, Verdict
 from dpmodel.solver.look_ahead import LookAhead
 from dpmodel.solver.problem import Problem
 from dpmodel.solver.stats import Stats, Stopwatch, expansion_stats
+from dpmodel.solver.subsystem import Subsystem
 from dpmodel.system import Floats, Offsets
 
 DEFAULT_MAX_ORDER = 100
+_PART_POLICIES = 50
 _DETOUR_RATE = 1e-9  # values at this interest rate are within range, whatever the policy
 
 
@@ -63,6 +66,8 @@ class PolicySearch:
             self._fill = max(self._fill, self._examiner.expansion.blocks.fill)
             with self.stopwatch.phase("look ahead"):
                 self._look_ahead.refine(verdict, self._examiner.expansion)
+                if verdict.better is not None and self._look_ahead.active:
+                    self._solve_part(pairs, verdict.better, rho)
             yield pairs, verdict
             if verdict.better is None:
                 return
@@ -80,6 +85,13 @@ class PolicySearch:
 
     def stats(self) -> Stats:
         return expansion_stats(self._examiner.expansion, self.stopwatch, self._policies, self._fill)
+
+    def _solve_part(self, pairs: Offsets, better: Offsets, rho: float) -> None:
+        """Improve `better` further, in the part of the system where it differs, if that is small."""
+        if part := Subsystem.around(self._problem, pairs, better):
+            search = PolicySearch(part.problem, Goal(-1, rho, _PART_POLICIES))
+            with suppress(OverflowError):
+                part.extend(search.run(part.restrict(better)).pairs, better)
 
     def _improve(self, start: Offsets, rho: float) -> Found:
         """Rounding could make the policies cycle. Brent's method sees that with one checkpoint."""
