@@ -13,12 +13,3 @@ def best_step(
     threads: int,
 ) -> int: ...
 def best_paid(process: Process, reward_scale: float) -> NDArray[np.int64]: ...
-def policy_steps(
-    process: Process,
-    reward_scale: float,
-    discount: float,
-    values: NDArray[np.float64],
-    pairs: NDArray[np.int64],
-    count: int,
-    threads: int,
-) -> NDArray[np.float64]: ...

@@ -9,7 +9,7 @@ import numpy as np
 cimport cython
 from libc.float cimport DBL_EPSILON
 
-from dpmodel_core.process cimport Arrays
+from dpmodel_core.process cimport Arrays, prefetch_row
 from dpmodel_core.runtime cimport prefetch
 from dpmodel_core.tarjan cimport Graph, Visit, label_classes
 
@@ -44,7 +44,7 @@ cdef class Classes:
             for s in range(a.n_states):
                 self.rows[s] = a.pair_rows[pairs[s]]
                 self.rewards[s] = a.rewards[pairs[s]]
-        if a.row_starts[a.n_rows] > max(SCATTERED * <int64_t>a.n_states, <int64_t>CACHED):
+        if is_scattered(a):
             _owners = gather(&graph)
         with nogil:
             self.count = label_classes(
@@ -74,10 +74,12 @@ cdef class Classes:
         cdef const int32_t* labels = &self.labels[0]
         cdef int32_t* heights = &self.heights[0]
         cdef int32_t c, m, s, height, degree = 0, least = a.n_states, n_recurrent = 0
-        cdef bint recurrent
+        cdef bint recurrent, scattered = is_scattered(a)
         for c in range(self.count):
             height, recurrent = 0, True
             for m in range(starts[c], starts[c + 1]):
+                if scattered and m < a.n_states - LOOK_AHEAD:
+                    prefetch_row(a, self.rows[members[m + LOOK_AHEAD]])
                 s = members[m]
                 self.outflows[s] = outflow_of(a, self.rows[s], c, labels, heights, &height)
                 recurrent &= self.outflows[s] == 0
@@ -95,6 +97,10 @@ cdef class Classes:
             np.array(self.is_recurrent[:self.count], bool),
             np.array(self.outflows),
         )
+
+
+cdef inline bint is_scattered(const Arrays* a) noexcept nogil:
+    return a.row_starts[a.n_rows] > max(SCATTERED * <int64_t>a.n_states, <int64_t>CACHED)
 
 
 cdef tuple gather(Graph* graph):

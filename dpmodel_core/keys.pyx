@@ -12,21 +12,6 @@ from libc.string cimport memset
 
 from dpmodel_core.runtime cimport allocate, poll, prefetch, reallocate
 
-cdef extern from *:
-    """
-    #ifdef __linux__
-    #include <sys/mman.h>
-    #endif
-    static void prefer_huge_pages(void *block, size_t size) {
-    #ifdef MADV_HUGEPAGE
-        size_t skipped = -(uintptr_t)block % 4096;
-        if (size >= (size_t)1 << 22)
-            madvise((char *)block + skipped, size - skipped, MADV_HUGEPAGE);
-    #endif
-    }
-    """
-    void prefer_huge_pages(void* block, size_t size) nogil
-
 cdef enum:
     LOOK_AHEAD = 16  # keys whose slots are fetched early
 
@@ -157,8 +142,6 @@ cdef class KeyTable:
 cdef uint64_t* rehash(uint64_t* old, uint64_t n_old, uint64_t n_new) except NULL nogil:
     cdef uint64_t* slots = <uint64_t*>allocate(n_new, sizeof(uint64_t))
     cdef uint64_t i, slot
-    # Random access to untouched small pages would cost two faults for each, and miss the TLB.
-    prefer_huge_pages(slots, n_new * sizeof(uint64_t))
     memset(slots, 0, n_new * sizeof(uint64_t))
     for i in range(n_old):
         if old[i] != 0:

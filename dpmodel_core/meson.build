@@ -67,6 +67,7 @@ kernels = [
   'paths',
   'pivot_search',
   'plans',
+  'policy_steps',
   'process',
   'reach',
   'routes',

@@ -7,7 +7,8 @@ from dpmodel.mdp import MDP
 from dpmodel.objective import Objective
 from dpmodel.progress import Progress, ProgressCallback
 from dpmodel.system import Floats, Offsets
-from dpmodel_core.bellman import best_step, policy_steps
+from dpmodel_core.bellman import best_step
+from dpmodel_core.policy_steps import PolicySteps
 
 _MOST_DECISIONS = 10**9  # periods times states; the policy takes 16 bytes for each
 
@@ -35,10 +36,10 @@ def best_schedule(
 
 def schedule_value(mdp: MDP, objective: Objective, schedule: Offsets, threads: int) -> Floats:
     """Return the value of a policy that has a row of pairs for each period, or one for all."""
-    process, value = mdp._process, terminal_values(mdp)
+    stepper, value = PolicySteps(mdp._process, threads), terminal_values(mdp)
     repeats = (objective.horizon or 1) if schedule.ndim == 1 else 1
     for pairs in np.atleast_2d(schedule)[::-1]:
-        value = policy_steps(process, 1.0, _discount(objective), value, pairs, repeats, threads)
+        value = stepper.take(1.0, _discount(objective), value, pairs, repeats)
     _check_range(value)
     return value
 

@@ -20,6 +20,7 @@ _MOST_USES = 200  # after these, only true improvements follow, which must end
 _NATURAL_USES = 2  # after these, every other use follows the graph and not the states' numbers
 # The search is crawling if few states improve, or if it has gone on for long and most do not.
 _FEW_STATES, _LONG_SEARCH, _SMALL_SHARE = 4, 16, 0.1
+_SWEPT_PER_POLICY = 4  # pairs that can be swept for the price of evaluating one state
 _LARGEST_BIAS = 1e12  # in rewards; beyond it, plain doubles have lost the differences
 _GAIN_WEIGHT = 1e4  # how far a difference in gain outweighs all of the bias
 
@@ -35,15 +36,21 @@ class LookAhead:
         self._policies += 1
         if not self.active or verdict.better is None or 0 not in verdict.stored:
             return
-        n = len(verdict.better)
-        zero = np.broadcast_to(0.0, n)
+        zero = np.broadcast_to(0.0, len(verdict.better))
         gain = verdict.stored.get(-1, zero)
-        few = _FEW_STATES + (_SMALL_SHARE * n if self._policies > _LONG_SEARCH else 0)
         if verdict.order < 0:
             self._sweep(verdict.better, gain.copy(), zero, reward_scale=0, discount=1)
-        elif verdict.displaced <= few and (values := _fold(gain, verdict.stored[0])) is not None:
+        elif self._is_crawling(verdict) and (values := _fold(gain, verdict.stored[0])) is not None:
             discount = 1 / (1 + expansion.rho)
             self._sweep(verdict.better, values, gain, expansion.reward_scale, discount)
+
+    def _is_crawling(self, verdict: Verdict) -> bool:
+        """Wait until the policies have cost about as much as the sweeps will."""
+        mdp = self._problem.mdp
+        if self._policies > _LONG_SEARCH:
+            return verdict.displaced <= _FEW_STATES + _SMALL_SHARE * mdp.n_states
+        spent = _SWEPT_PER_POLICY * self._policies * mdp.n_states
+        return verdict.displaced <= _FEW_STATES and spent >= mdp.n_pairs
 
     def _sweep(
         self, pairs: Offsets, values: Floats, gain: Floats, reward_scale: float, discount: float

@@ -4,13 +4,15 @@ import numpy as np
 
 from dpmodel.solver.problem import Problem
 from dpmodel.system import Offsets
-from dpmodel_core.bellman import best_paid, best_step, policy_steps
+from dpmodel_core.bellman import best_paid, best_step
+from dpmodel_core.policy_steps import PolicySteps
 
 _MOST_ROUNDS = 12
-_MOST_POLICY_STEPS = 5
-_SETTLED = 2  # states that may still change when the rounds stop
-# After these rounds, go on only while each changes less than this share of what the last did.
-_TRIAL_ROUNDS, _SLOWING = 3, 0.8
+_MOST_POLICY_STEPS = 4
+# While the values converge at this rate, rounds are cheap, and go on until the policy is safe.
+_CONVERGING = 0.25
+# Otherwise they end when this few states change, or when after a trial the count hardly falls.
+_SETTLED, _TRIAL, _SLOWING = 2, 3, 0.8
 
 
 def first_policy(problem: Problem, discount: float) -> Offsets:
@@ -21,15 +23,20 @@ def first_policy(problem: Problem, discount: float) -> Offsets:
     steps = min(problem.mdp.n_pairs // n - 1, _MOST_POLICY_STEPS)
     if process.branching or steps < 2:
         return pairs
-    values, leads, last_changed = np.zeros(n), np.zeros(n), n
+    stepper = PolicySteps(process, threads)
+    values, leads, last_changed, last_spread = np.zeros(n), np.zeros(n), n, 0.0
     for count in range(_MOST_ROUNDS):
-        earlier = values
-        values = policy_steps(process, scale, discount, earlier, pairs, steps, threads)
-        # No lead shrinks by more than the values spread, so most states need no second look.
+        earlier, values = values, stepper.take(scale, discount, values, pairs, steps)
+        # No lead shrinks by more than the change spreads, so most states need no second look.
         change = values - earlier
-        leads -= np.ptp(change) if process.stochastic else 2 * np.abs(change).max()
+        spread = np.ptp(change) if process.stochastic else 2 * np.abs(change).max()
+        leads -= spread
         changed = best_step(process, scale, discount * values, change, pairs, leads, threads)
-        if changed <= _SETTLED or (count >= _TRIAL_ROUNDS and changed > _SLOWING * last_changed):
+        if spread < _CONVERGING * last_spread:
+            done = leads.min() > spread * spread / last_spread  # as the next change should spread
+        else:
+            done = changed <= _SETTLED or (count >= _TRIAL and changed > _SLOWING * last_changed)
+        if done:
             break
-        last_changed = changed
+        last_changed, last_spread = changed, spread
     return pairs

@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
-from dpmodel_core.bellman import best_step, policy_steps
+from dpmodel_core.bellman import best_step
 from dpmodel_core.classes import Classes
+from dpmodel_core.closure import small_closure
 from dpmodel_core.expansion import Expansion
 from dpmodel_core.gauss_seidel import depth_first_order, sweep
 from dpmodel_core.improvement import Contest, leads
 from dpmodel_core.occupancy import occupancy
+from dpmodel_core.policy_steps import PolicySteps
 from dpmodel_core.process import Process
 from dpmodel_core.rows import distinct_rows
 from dpmodel_core.tarjan import class_labels
@@ -69,7 +71,8 @@ def test_a_malformed_process(name, value):
         lambda pairs: Classes(PROCESS).find(pairs),
         lambda pairs: Expansion(PROCESS, False, 1).set_policy(pairs),
         lambda pairs: Contest(PROCESS, 1).begin(pairs),
-        lambda pairs: policy_steps(PROCESS, 1, 1, np.zeros(2), pairs, 1, 1),
+        lambda pairs: PolicySteps(PROCESS, 1).take(1, 1, np.zeros(2), pairs, 1),
+        lambda pairs: small_closure(PROCESS, pairs, ints(0), 2),
         lambda pairs: sweep(PROCESS, 1, 1, np.zeros(2), np.zeros(2), pairs, ints(0, 1)),
     ],
 )
@@ -101,6 +104,7 @@ def begun():
         lambda: best_step(PROCESS, 1, np.zeros(3), np.zeros(2), longs(0, 0), np.zeros(2), 1),
         lambda: best_step(PROCESS, 1, np.zeros(2), np.zeros(2), PAIRS, np.zeros(4)[::2], 1),
         lambda: sweep(PROCESS, 1, 1, np.zeros(2), np.zeros(2), longs(0, 2), ints(2)),
+        lambda: small_closure(PROCESS, PAIRS, ints(2), 2),
         lambda: depth_first_order(None),
         lambda: Expansion(PROCESS, False, 1).advance(),
         lambda: Expansion(PROCESS, False, 1).set_policy(PAIRS, np.nan),

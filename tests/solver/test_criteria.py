@@ -140,7 +140,7 @@ def test_bad_options(options, message):
 
 
 def test_the_limit_on_policies_is_told():
-    mdp = dpmodel.MDP.from_pairs(*FAMILIES["portfolio"](2000))
+    mdp = dpmodel.MDP.from_pairs(*FAMILIES["portfolio"](900))
     with pytest.warns(SolveWarning, match="limit of 2 policies"):
         solution = dpmodel.solve(mdp, max_iterations=2)
     assert solution.order < -1

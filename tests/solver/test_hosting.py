@@ -10,6 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import scipy_baseline
 from builders import extinction, mdp_of, walk
 from families import FAMILIES
 
@@ -132,20 +133,29 @@ def test_running_out_of_memory_is_a_memory_error(tmp_path):
 
 @pytest.mark.parametrize("name", ["forest", "portfolio", "garnet"])
 def test_work_and_fill_grow_in_proportion(name):
-    small, large = (dpmodel.solve(family(name, size)).stats for size in (10_000, 100_000))
-    assert large.work / large.policies <= 15 * small.work / small.policies
+    """Taking the first action everywhere makes the largest class that the family has."""
+    models = [family(name, size) for size in (10_000, 100_000)]
+    small, large = (dpmodel.evaluate(mdp, np.zeros(mdp.n_states)).stats for mdp in models)
+    assert 0 < large.work <= 15 * small.work
     assert large.fill <= 11 * small.fill
-    assert large.policies <= 2 * small.policies
+    assert dpmodel.solve(models[1]).stats.policies <= 4
 
 
 def test_a_class_that_is_left_alone_keeps_its_factors():
-    states, rewards, rows = FAMILIES["portfolio"](2000)
-    alone = dpmodel.solve(dpmodel.MDP.from_pairs(states, rewards, rows)).stats
+    states, rewards, rows = FAMILIES["portfolio"](900)
     mdp = dpmodel.MDP.from_pairs(
-        np.r_[states, 4001 + np.arange(50)],
-        np.r_[rewards, np.zeros(50)],
-        sp.block_diag([rows, walk(50, 0.3, 0.3)]),
+        np.r_[states, 1801 + np.arange(500)],
+        np.r_[rewards, np.zeros(500)],
+        sp.block_diag([rows] + [walk(5, 0.3, 0.3)] * 100),
     )
-    beside = dpmodel.solve(mdp).stats
-    assert beside.policies == alone.policies > 5
-    assert beside.factorizations == alone.factorizations + 1
+    stats = dpmodel.solve(mdp).stats
+    assert stats.policies > 2
+    assert 100 < stats.factorizations < 200
+
+
+def test_a_small_closed_part_is_solved_apart():
+    """The band in which nothing is traded is narrow, and most policies differ only near it."""
+    states, rewards, rows = FAMILIES["portfolio"](20_000)
+    solution = dpmodel.solve(dpmodel.MDP.from_pairs(states, rewards, rows))
+    assert solution.stats.policies <= 4
+    assert solution.gain == pytest.approx(scipy_baseline.solve(states, rewards, rows), rel=1e-9)

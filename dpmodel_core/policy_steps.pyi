@@ -1,0 +1,15 @@
+import numpy as np
+from numpy.typing import NDArray
+
+from dpmodel_core.process import Process
+
+class PolicySteps:
+    def __init__(self, process: Process, threads: int) -> None: ...
+    def take(
+        self,
+        reward_scale: float,
+        discount: float,
+        values: NDArray[np.float64],
+        pairs: NDArray[np.int64],
+        count: int,
+    ) -> NDArray[np.float64]: ...
