@@ -1,27 +1,40 @@
-"""Long-run decision problems: write a model, and get its Blackwell-optimal policy."""
+"""Long-run decision problems: write a model, and get its Blackwell-optimal policy.
 
-from dpmodel.analysis.comparison import Comparison, compare
-from dpmodel.analysis.estimates import Estimate
-from dpmodel.analysis.explanation import Explanation, explain
-from dpmodel.analysis.plots import plot
-from dpmodel.analysis.rules import Rule
-from dpmodel.analysis.sampling import SamplePath
-from dpmodel.analysis.simulation import Simulation, simulate
-from dpmodel.analysis.simulator import Simulator, Step
-from dpmodel.analysis.summary import Summary, summarize
-from dpmodel.analysis.sweeps import Sweep, SweepPoint, sweep
-from dpmodel.errors import ModelError, SolveError, SolveWarning
-from dpmodel.formats.models import load, save
-from dpmodel.formats.policies import read_policy
-from dpmodel.language import Limits, Model, parse, syntax
-from dpmodel.mdp import MDP
-from dpmodel.names import Action
-from dpmodel.progress import Progress
-from dpmodel.solver import Evaluation, Proof, Solution, evaluate, solve
+Each name is imported when it is first used. So a program pays only for what it needs, and the
+command can catch Ctrl-C while NumPy and SciPy load.
+"""
+
+import importlib as _importlib
+import threading as _threading
+import typing as _typing
+
+if _typing.TYPE_CHECKING:
+    from dpmodel.analysis.comparison import Comparison, Shortfall, compare
+    from dpmodel.analysis.estimates import Estimate
+    from dpmodel.analysis.explanation import Alternative, Explanation, explain
+    from dpmodel.analysis.plots import plot
+    from dpmodel.analysis.rules import Rule
+    from dpmodel.analysis.sampling import SamplePath
+    from dpmodel.analysis.simulation import Simulation, simulate
+    from dpmodel.analysis.simulator import Simulator, Step
+    from dpmodel.analysis.summary import Summary, summarize
+    from dpmodel.analysis.sweeps import Sweep, SweepPoint, sweep
+    from dpmodel.errors import ModelError, SolveError, SolveWarning
+    from dpmodel.formats.models import load, save
+    from dpmodel.formats.policies import read_policy
+    from dpmodel.language import Limits, Model, parse, read_model, syntax
+    from dpmodel.mdp import MDP
+    from dpmodel.names import Action
+    from dpmodel.progress import Progress
+    from dpmodel.solver import ClosedClass, Evaluation, Proof, Solution, evaluate, solve
+    from dpmodel.solver.stats import ClassStats, Stats
 
 __all__ = [
     "MDP",
     "Action",
+    "Alternative",
+    "ClassStats",
+    "ClosedClass",
     "Comparison",
     "Estimate",
     "Evaluation",
@@ -33,11 +46,13 @@ __all__ = [
     "Proof",
     "Rule",
     "SamplePath",
+    "Shortfall",
     "Simulation",
     "Simulator",
     "Solution",
     "SolveError",
     "SolveWarning",
+    "Stats",
     "Step",
     "Summary",
     "Sweep",
@@ -48,6 +63,7 @@ __all__ = [
     "load",
     "parse",
     "plot",
+    "read_model",
     "read_policy",
     "save",
     "simulate",
@@ -56,3 +72,42 @@ __all__ = [
     "sweep",
     "syntax",
 ]
+
+_NAMES_BY_MODULE = {
+    "analysis.comparison": ["Comparison", "Shortfall", "compare"],
+    "analysis.estimates": ["Estimate"],
+    "analysis.explanation": ["Alternative", "Explanation", "explain"],
+    "analysis.plots": ["plot"],
+    "analysis.rules": ["Rule"],
+    "analysis.sampling": ["SamplePath"],
+    "analysis.simulation": ["Simulation", "simulate"],
+    "analysis.simulator": ["Simulator", "Step"],
+    "analysis.summary": ["Summary", "summarize"],
+    "analysis.sweeps": ["Sweep", "SweepPoint", "sweep"],
+    "errors": ["ModelError", "SolveError", "SolveWarning"],
+    "formats.models": ["load", "save"],
+    "formats.policies": ["read_policy"],
+    "language": ["Limits", "Model", "parse", "read_model", "syntax"],
+    "mdp": ["MDP"],
+    "names": ["Action"],
+    "progress": ["Progress"],
+    "solver": ["ClosedClass", "Evaluation", "Proof", "Solution", "evaluate", "solve"],
+    "solver.stats": ["ClassStats", "Stats"],
+}
+
+# Two threads that begin to import one package by different modules can deadlock.
+_importing = _threading.RLock()
+
+if not _typing.TYPE_CHECKING:  # or a type checker would accept any misspelt name
+
+    def __getattr__(name):
+        for module, names in _NAMES_BY_MODULE.items():
+            if name in names:
+                with _importing:
+                    found = getattr(_importlib.import_module(f"dpmodel.{module}"), name)
+                return globals().setdefault(name, found)
+        raise AttributeError(f"module 'dpmodel' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, *(name for name in globals() if name.startswith("__"))]

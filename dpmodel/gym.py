@@ -5,9 +5,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import NDArray
 
-from dpmodel.analysis.chance import find_start
-from dpmodel.analysis.named_policy import distinct_actions
+from dpmodel.actions import distinct_actions
 from dpmodel.analysis.simulator import Simulator
+from dpmodel.analysis.start import find_start
 from dpmodel.errors import ModelError, import_extra
 from dpmodel.mdp import MDP
 

@@ -1,0 +1,1 @@
+"""What a solution means: rules, reasons, comparisons, simulations, sweeps and pictures."""

@@ -45,9 +45,3 @@ class Choices:
         declared = self._names.kinds[kind]
         arguments = {name: column[rows] for name, column in declared.arguments.items()}
         return Usage(declared.name, states, arguments)
-
-
-def action_codes(mdp: MDP, pairs: Offsets) -> Offsets:
-    """Return, for the pair of each state, a number that tells its action from all others."""
-    names = mdp._notes.actions
-    return mdp._policy_numbers(pairs) if names is None else names.codes[pairs].astype(np.int64)

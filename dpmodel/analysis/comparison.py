@@ -6,17 +6,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dpmodel.analysis.chance import Start, check_count, find_start
-from dpmodel.analysis.choices import action_codes
+from dpmodel.actions import distinct_actions
 from dpmodel.analysis.comparison_page import comparison_page
 from dpmodel.analysis.occupancy import occupancy
 from dpmodel.analysis.page import count_text, number_text, plain_text
 from dpmodel.analysis.regret import Regret, loss_from, regret
+from dpmodel.analysis.start import Start, find_start
 from dpmodel.analysis.summary import report_means
 from dpmodel.analysis.wording import action_text, measure_text, worth_names
 from dpmodel.errors import ModelError, import_extra
 from dpmodel.names import Action, Column
 from dpmodel.solver import Evaluation, Solution, evaluate
+from dpmodel.solver.options import whole_number
 from dpmodel.system import Floats, Offsets
 
 if TYPE_CHECKING:
@@ -110,7 +111,7 @@ def compare(
     """
     if not isinstance(solution, Solution):
         raise ModelError(f"compare takes what solve returns, not {solution!r:.60}")
-    top = check_count("top", top, 0)
+    top = whole_number("top", top, 0)
     state = find_start(solution.mdp, start)
     other = _evaluated(solution, policy, threads)
     order, loss = loss_from(solution, other, state, last=-1)
@@ -181,5 +182,5 @@ def _action_texts(solution: Solution) -> Column:
     mdp, pairs = solution.mdp, solution._pairs
     if mdp._notes.actions is None:
         return mdp._policy_numbers(pairs)
-    _, firsts, places = np.unique(action_codes(mdp, pairs), return_index=True, return_inverse=True)
-    return np.array([action_text(mdp, mdp._action(pair)) for pair in pairs[firsts]])[places]
+    actions, places = distinct_actions(mdp, pairs)
+    return np.array([action_text(mdp, action) for action in actions])[places]

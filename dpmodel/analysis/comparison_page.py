@@ -5,8 +5,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dpmodel.actions import action_codes
 from dpmodel.analysis import wording
-from dpmodel.analysis.choices import action_codes
 from dpmodel.analysis.page import (
     Line,
     Page,

@@ -3,38 +3,18 @@
 import io
 import json
 import zlib
-from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
 from numpy.typing import NDArray
 
+from dpmodel.actions import distinct_actions
 from dpmodel.mdp import MDP
-from dpmodel.names import Action, Column, StateNames, Variable
+from dpmodel.names import Column, StateNames, Variable
 from dpmodel.system import Indices, Offsets
 
 _SAME_VALUE = 1e-9  # of the finer grid's spacing
-
-
-def distinct_actions(mdp: MDP, pairs: NDArray[np.integer]) -> tuple[list[Action], Indices]:
-    """Return the different actions of these pairs, and the position of each pair's among them."""
-    names = mdp._notes.actions
-    codes = mdp._numbers(pairs) if names is None else names.codes[pairs]
-    _, firsts, inverse = np.unique(codes, return_index=True, return_inverse=True)
-    positions: dict[Action, int] = {}  # two codes may stand for one action
-    merged = [positions.setdefault(a, len(positions)) for a in _actions(mdp, pairs.flat[firsts])]
-    return list(positions), np.array(merged, dtype=np.int32)[inverse].reshape(pairs.shape)
-
-
-def _actions(mdp: MDP, pairs: NDArray[np.integer]) -> Iterator[Action]:
-    names = mdp._notes.actions
-    if names is None:
-        yield from (Action(str(number)) for number in mdp._numbers(pairs).tolist())
-        return
-    for number, row in zip(*(part.tolist() for part in names.locate(pairs)), strict=True):
-        kind = names.kinds[number]
-        yield Action(kind.name, {name: col.item(row) for name, col in kind.arguments.items()})
 
 
 @dataclass(frozen=True, eq=False)

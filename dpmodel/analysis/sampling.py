@@ -72,7 +72,7 @@ class Sampler:
         self.reward = Moments()
         self.total = Moments()
         self.reports = {name: Moments() for name in (*notes.state_reports, *notes.pair_reports)}
-        self.stopped = 0
+        self.n_stopped = 0
         self.paths: tuple[SamplePath, ...] = ()
 
     def run(self, runs: int, progress: ProgressCallback | None) -> None:
@@ -113,7 +113,7 @@ class Sampler:
         self.reward.add(reward / (trial.steps - trial.warmup))
         for name, sums in reports.items():
             self.reports[name].add(sums / (trial.steps - trial.warmup))
-        self.stopped += int((current < 0).sum())
+        self.n_stopped += int((current < 0).sum())
 
     def _walk(self, current: Indices) -> Iterator[_Block]:
         pairs, steps = self._trial.pairs, self._trial.steps

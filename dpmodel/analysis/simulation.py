@@ -9,14 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dpmodel import solver
-from dpmodel.analysis.chance import Start, check_count, find_start, refuse_branching
+from dpmodel.analysis.branching import refuse_branching
 from dpmodel.analysis.estimates import Estimate
 from dpmodel.analysis.named_policy import NamedPolicy, common_states
 from dpmodel.analysis.sampling import SamplePath, Sampler, Trial
+from dpmodel.analysis.start import Start, find_start
 from dpmodel.errors import ModelError, import_extra
 from dpmodel.mdp import MDP
 from dpmodel.objective import Objective
 from dpmodel.progress import ProgressCallback
+from dpmodel.solver.options import check_count, whole_number
 from dpmodel.system import Indices
 
 if TYPE_CHECKING:
@@ -31,8 +33,8 @@ class Simulation:
 
     `reward` and `reports` are means per period, after the first `warmup` periods; they estimate
     the gain and the long-run reports. `total` is the sum of all of a path's rewards, with the
-    criterion's discount and terminal worth; it estimates the value. `stopped` counts the paths that
-    ended early, each of which adds 0 from then on. `paths` holds the first few, for plots.
+    criterion's discount and terminal worth; it estimates the value. `n_stopped` counts the paths
+    that ended early, each of which adds 0 from then on. `paths` holds the first few, for plots.
     """
 
     mdp: MDP
@@ -46,14 +48,12 @@ class Simulation:
     reward: Estimate
     total: Estimate
     reports: dict[str, Estimate]
-    stopped: int
+    n_stopped: int
     paths: tuple[SamplePath, ...]
 
     def to_frame(self) -> "pandas.DataFrame":
         """Return a pandas table with a row for the reward, the total and each report."""
-        rows = {"reward": self.reward, "total": self.total}
-        for name, estimate in self.reports.items():
-            rows[f"report.{name}" if name in rows else name] = estimate
+        rows = self._estimates()
         frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(
             list(rows.values()), index=list(rows)
         )
@@ -64,6 +64,13 @@ class Simulation:
             f"<Simulation: {self.runs:,} x {self.steps:,} periods, "
             f"reward {self.reward} per period, total {self.total}>"
         )
+
+    def _estimates(self) -> dict[str, Estimate]:
+        """Name every estimate. A report whose name is taken gets a prefix."""
+        rows = {"reward": self.reward, "total": self.total}
+        for name, estimate in self.reports.items():
+            rows[f"report.{name}" if name in rows else name] = estimate
+        return rows
 
 
 def simulate(
@@ -86,10 +93,10 @@ def simulate(
     Without a `seed`, a fresh one is drawn and kept in the result.
     """
     if not isinstance(mdp, MDP):
-        raise TypeError(f"simulate needs a compiled MDP, not {type(mdp).__name__}")
-    steps = None if steps is None else check_count("steps", steps, 1)
-    runs = check_count("runs", runs, 1)
-    seed = int.from_bytes(os.urandom(4)) if seed is None else check_count("the seed", seed, 0)
+        raise ModelError(f"simulate needs a compiled MDP, not {type(mdp).__name__}")
+    steps = check_count("steps", steps, 1)
+    runs = whole_number("runs", runs, 1)
+    seed = int.from_bytes(os.urandom(4)) if seed is None else whole_number("the seed", seed, 0)
     first = find_start(mdp, start)
     if not isinstance(confidence, Real) or not 0 < confidence < 1:
         raise ModelError(f"the confidence must lie between 0 and 1, not {confidence!r}")
@@ -112,7 +119,7 @@ def simulate(
         reward=sampler.reward.estimate(confidence),
         total=sampler.total.estimate(confidence),
         reports={name: moments.estimate(confidence) for name, moments in sampler.reports.items()},
-        stopped=sampler.stopped,
+        n_stopped=sampler.n_stopped,
         paths=sampler.paths,
     )
 
@@ -165,6 +172,6 @@ def _steps(steps: int | None, objective: Objective) -> int:
 def _warmup(warmup: int | None, steps: int, objective: Objective) -> int:
     if warmup is None:
         return 0 if objective.criterion in ("total", "horizon") else steps // 10
-    if check_count("warmup", warmup, 0) >= steps:
+    if whole_number("warmup", warmup, 0) >= steps:
         raise ModelError(f"a warmup of {warmup:,} leaves nothing of {steps:,} steps")
     return int(warmup)

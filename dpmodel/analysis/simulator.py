@@ -7,10 +7,12 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from dpmodel.analysis.chance import Start, check_count, find_start, refuse_branching
+from dpmodel.analysis.branching import refuse_branching
+from dpmodel.analysis.start import Start, find_start
 from dpmodel.errors import ModelError
 from dpmodel.mdp import MDP
 from dpmodel.names import Action, Column, Value, Variable
+from dpmodel.solver.options import whole_number
 from dpmodel.system import Offsets
 
 Seed: TypeAlias = "int | np.random.Generator | None"  # quoted, as NumPy loads random on first use
@@ -41,7 +43,7 @@ class Simulator:
 
     def __init__(self, mdp: MDP, *, seed: Seed = None) -> None:
         if not isinstance(mdp, MDP):
-            raise TypeError(f"a Simulator needs a compiled MDP, not {type(mdp).__name__}")
+            raise ModelError(f"a Simulator needs a compiled MDP, not {type(mdp).__name__}")
         refuse_branching(mdp)
         self._mdp = mdp
         self._random = _generator(seed)
@@ -162,4 +164,4 @@ def _equal(column: Column, value: Value) -> NDArray[np.bool_]:
 def _generator(seed: Seed) -> "np.random.Generator":
     if seed is None or isinstance(seed, np.random.Generator):
         return np.random.default_rng(seed)
-    return np.random.default_rng(check_count("the seed", seed, 0))
+    return np.random.default_rng(whole_number("the seed", seed, 0))

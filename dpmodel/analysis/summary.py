@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 
-from dpmodel.analysis.chance import Start, check_count, find_start
 from dpmodel.analysis.occupancy import Classes, first_visits, occupancy
 from dpmodel.analysis.page import count_text, number_text, plain_text
 from dpmodel.analysis.rules import Rule, find_rules
+from dpmodel.analysis.start import Start, find_start
 from dpmodel.analysis.summary_page import room_for_rules, summary_page
 from dpmodel.errors import ModelError
 from dpmodel.solver import Evaluation
+from dpmodel.solver.options import check_count
 from dpmodel.system import Floats
 
 _SCRAP = 0.02  # of the states, and of the time
@@ -58,7 +59,7 @@ def summarize(
     """
     if not isinstance(solution, Evaluation):
         raise ModelError(f"summarize takes what solve or evaluate returns, not {solution!r:.60}")
-    limit = None if max_rules is None else check_count("max_rules", max_rules, 1)
+    limit = check_count("max_rules", max_rules, 1)
     state = find_start(solution.mdp, start)
     found = occupancy(solution, state)
     bare = Summary(solution, state, (), found.classes, found.shares, found.reports, found.obstacle)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from dpmodel.analysis import wording
+from dpmodel.analysis.branching import branches
 from dpmodel.analysis.page import (
     Line,
     Page,
@@ -93,7 +94,7 @@ def _is_timed(summary: "Summary") -> bool:
     """Shares of time say nothing where paths stop, multiply, or come to rest in one state."""
     lively = len(summary.classes) > 0 and len(summary.classes[0].states) > 1
     shared = any(rule.share for rule in summary.rules)
-    return lively and shared and not _branches(summary.evaluation.mdp)
+    return lively and shared and not branches(summary.evaluation.mdp)
 
 
 def _rule_table(mdp: MDP, rules: tuple[Rule, ...], timed: bool) -> Table:
@@ -146,14 +147,14 @@ def _classes(summary: "Summary") -> Page:
     if not len(classes):
         return section(name, Line("  None: every path stops in the end."))
     shown = [classes[i] for i in range(min(len(classes), _MOST_CLASSES))]
-    measure, write = ("weight", number_text) if _branches(mdp) else ("chance", share_text)
+    measure, write = ("weight", number_text) if branches(mdp) else ("chance", share_text)
     rows = [[write(c.chance), number_text(c.gain), _members(mdp, c.states)] for c in shown]
     page = section(name, Table([measure, "gain", "states"], rows, ">><"))
     total, notes = float(summary.distribution.sum()), []
     if more := len(classes) - len(shown):
         rest = total - math.fsum(c.chance for c in shown) if classes[len(shown)].chance else 0
         notes.append(f"And {more:,} more, with {measure} {write(max(rest, 0))} in all.")
-    if total < 1 - ROUNDING and not _branches(mdp):
+    if total < 1 - ROUNDING and not branches(mdp):
         notes.append(f"The path stops with chance {share_text(1 - total)}.")
     return [*page, note(" ".join(notes))] if notes else page
 
@@ -176,8 +177,3 @@ def _reports(summary: "Summary") -> Page:
     rows = [[text for cell in cells[row::down] for text in cell] for row in range(down)]
     span = "in the long run" if summary.evaluation._objective.horizon is None else "per period"
     return section(f"Reports, {span}", Table(["report", "mean"] * across, rows, "<>" * across))
-
-
-def _branches(mdp: MDP) -> bool:
-    """Tell whether weights count a population, and so are no chances."""
-    return bool(mdp._system.leaks.min() < 0)

@@ -23,7 +23,7 @@ _FIRST_STEPS = """examples:
   dpmodel solve examples/fishery.dpm
 
 'dpmodel COMMAND --help' lists a command's flags. The exit status is 0, 1 for a bad model or
-bad data, and 2 for a bad call."""
+bad data, 2 for a bad call, and 130 after Ctrl-C."""
 
 
 class _Command(NamedTuple):

@@ -8,11 +8,11 @@ from typing import Any
 
 import dpmodel
 from dpmodel.analysis import explanation
-from dpmodel.analysis.chance import find_start
 from dpmodel.analysis.comparison_page import comparison_page
 from dpmodel.analysis.grid import states_at
 from dpmodel.analysis.page import Page, count_text, plain_text
 from dpmodel.analysis.plots.figures import Result
+from dpmodel.analysis.start import find_start
 from dpmodel.analysis.summary_page import summary_page
 from dpmodel.cli import pages, records
 from dpmodel.cli.output import Writer, send, show_page, tell
@@ -21,7 +21,7 @@ from dpmodel.cli.settings import named_format
 from dpmodel.errors import ModelError
 from dpmodel.formats.atomic import check_writable
 from dpmodel.formats.solutions import write_csv, write_json
-from dpmodel.language import check_model, read_model
+from dpmodel.language import check_model, check_policies, read_model
 from dpmodel.mdp import MDP
 from dpmodel.solver import Evaluation, Solution
 from dpmodel.system import Offsets
@@ -56,14 +56,13 @@ def run_check(arguments: Namespace, progress: ProgressLine) -> None:
     if Path(arguments.model).suffix.lower() == ".dpm" and arguments.reward is None:
         _prepare(arguments, progress)
         model = read_model(arguments.model)
-        mdp, warnings = check_model(model, arguments.set, arguments.reachable, progress)
+        mdp, warnings = check_model(model, arguments.set, None, arguments.reachable, progress)
     else:
         mdp, warnings = _load(arguments, progress), []
+        check_policies(mdp)
     progress.close()
     for warning in warnings:
         tell(warning)
-    for name in mdp._notes.policies:
-        mdp._named_policy(name)  # a faulty one raises
     record = records.of_model(mdp, warnings)
     _deliver(arguments, progress, _form(arguments, pages.of_model(mdp), record))
 

@@ -76,7 +76,7 @@ def of_stats(stats: Stats) -> Page:
 def of_simulation(simulation: Simulation, policy: str) -> Page:
     mdp, criterion = simulation.mdp, simulation.criterion.partition("(")[0]
     estimates = [("reward per period", simulation.reward)]
-    if criterion in ("discounted", "total", "horizon") or simulation.stopped:
+    if criterion in ("discounted", "total", "horizon") or simulation.n_stopped:
         kind = "discounted" if criterion == "discounted" else "total"
         estimates.insert(0, (f"{kind} reward", simulation.total))
     estimates += [(f"{name} per period", found) for name, found in simulation.reports.items()]
@@ -90,8 +90,8 @@ def of_simulation(simulation: Simulation, policy: str) -> Page:
     ]
     if simulation.warmup:
         page.append(note(f"Means per period leave out the first {simulation.warmup:,}."))
-    if simulation.stopped:
-        page.append(note(f"{count_text(simulation.stopped, 'run')} stopped before the end."))
+    if simulation.n_stopped:
+        page.append(note(f"{count_text(simulation.n_stopped, 'run')} stopped before the end."))
     return page
 
 

@@ -113,20 +113,21 @@ def of_comparison(comparison: Comparison) -> Data:
 
 
 def of_simulation(simulation: Simulation, policy: str | None) -> Record:
-    settings = ("criterion", "steps", "runs", "seed", "warmup", "confidence", "stopped")
-    sums = {"reward": asdict(simulation.reward), "total": asdict(simulation.total)}
-    reports = {name: asdict(estimate) for name, estimate in simulation.reports.items()}
+    settings = ("criterion", "steps", "runs", "seed", "warmup", "confidence", "n_stopped")
     whole = {
         "title": simulation.mdp.title,
         "policy": policy,
         "start": simulation.mdp.state(simulation.start),
         **{name: getattr(simulation, name) for name in settings},
-        **sums,
-        "reports": reports,
+        "reward": asdict(simulation.reward),
+        "total": asdict(simulation.total),
+        "reports": {name: asdict(estimate) for name, estimate in simulation.reports.items()},
     }
-    rows = sums | {f"report.{name}" if name in sums else name: r for name, r in reports.items()}
-    rest = {"seed": simulation.seed}
-    return Record(whole, [{"quantity": name, **row, **rest} for name, row in rows.items()])
+    rows = [
+        {"quantity": name, **asdict(estimate), "seed": simulation.seed}
+        for name, estimate in simulation._estimates().items()
+    ]
+    return Record(whole, rows)
 
 
 def _worth(evaluation: Evaluation, state: int) -> Data:

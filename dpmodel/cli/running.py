@@ -15,17 +15,14 @@ _DONE, _FAILED = 0, 1  # argparse itself ends a bad call with 2
 _DEBUG = "DPMODEL_TRACEBACK"
 
 
-def main(argv: Sequence[str] | None = None) -> int:
-    """Run `dpmodel` with these arguments, or the process's own, and return the exit status."""
+def run(argv: Sequence[str]) -> int:
+    """Return the exit status. Only Ctrl-C is left to the caller."""
     try:
-        status = _run(sys.argv[1:] if argv is None else argv)
+        status = _parse_and_run(argv)
         flush_stdout()
     except BrokenPipeError:  # the reader has all that it wants
         abandon_stdout()
         return _DONE
-    except KeyboardInterrupt as interrupt:
-        tell("; ".join(["dpmodel: interrupted", *getattr(interrupt, "__notes__", ())]))
-        return _FAILED
     except Exception as error:
         if os.environ.get(_DEBUG):
             raise
@@ -34,7 +31,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     return status
 
 
-def _run(argv: Sequence[str]) -> int:
+def _parse_and_run(argv: Sequence[str]) -> int:
     try:
         arguments = parse_arguments(argv)
     except SystemExit as end:  # after --help, --version or a bad call

@@ -7,10 +7,11 @@ from pathlib import Path
 from typing import Any
 
 from dpmodel.errors import ModelError
+from dpmodel.formats.models import COMPILED
 from dpmodel.language import parse_value
 from dpmodel.names import Value
 
-MODEL_EXTENSIONS = (".dpm", ".npz", ".drn", ".tra")
+MODEL_EXTENSIONS = (".dpm", *COMPILED)
 
 
 def whole(least: int | None = None) -> Callable[[str], int]:
@@ -62,7 +63,7 @@ def state(text: str) -> int | list[tuple[str, Value]]:
 
 
 def export_path(text: str) -> str:
-    if Path(text).suffix.lower() not in MODEL_EXTENSIONS[1:]:
+    if Path(text).suffix.lower() not in COMPILED:
         raise ArgumentTypeError(f"{text!r} must end in .npz, .drn or .tra")
     return text
 

@@ -16,7 +16,7 @@ from dpmodel.system import MAX_INDEX, Floats, Offsets, System
 _COARSEST_ROUNDING = 0.01  # half precision needs 0.004
 
 
-def check_model(mdp: MDP) -> None:
+def check_invariants(mdp: MDP) -> None:
     """Raise DamageError at the first broken invariant. The arrays' types are already right."""
     system, notes = mdp._system, mdp._notes
     _check_pairs(system)

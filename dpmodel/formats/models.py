@@ -1,6 +1,6 @@
 """Load and save a model in the format that its file's extension names.
 
-Each format is imported when it is first needed, to keep `import dpmodel` quick.
+Each format is imported when it is first needed, so that a command starts quickly.
 """
 
 from collections.abc import Callable, Mapping
@@ -13,7 +13,7 @@ from dpmodel.language.limits import Limits
 from dpmodel.mdp import MDP
 from dpmodel.progress import ProgressCallback
 
-_COMPILED = (".npz", ".drn", ".tra")
+COMPILED = (".npz", ".drn", ".tra")
 _TRA_COMPANIONS = (".sta", ".lab", ".srew", ".trew", ".rew")
 
 
@@ -33,14 +33,14 @@ def load(
     models of a `.drn` or `.tra` file. `reachable` keeps only what the initial state can reach.
     """
     file = _as_path(path)
-    extension = _extension(file, (".dpm", *_COMPILED), "read")
+    extension = _extension(file, (".dpm", *COMPILED), "read")
     if reward is not None and extension not in (".drn", ".tra"):
         raise ModelError(f"{file} has no reward models to choose from; .drn and .tra files do")
     if extension == ".dpm":
         from dpmodel.language import read_model
 
         model = read_model(file, limits=limits, functions=functions)
-        return model.compile(params, functions=functions, reachable=reachable, progress=progress)
+        return model.compile(params, reachable=reachable, progress=progress)
     for name, given in {"params": params, "functions": functions, "limits": limits}.items():
         if given:
             raise ModelError(f"{file} is already compiled; {name} apply only to a .dpm file")
@@ -60,7 +60,7 @@ def save(mdp: MDP, path: FilePath, *, dialect: str | None = None) -> None:
     if not isinstance(mdp, MDP):
         raise ModelError(f"save takes an MDP, from load or compile, not a {type(mdp).__name__}")
     file = _as_path(path)
-    extension = _extension(file, _COMPILED, "write")
+    extension = _extension(file, COMPILED, "write")
     if dialect not in (None, "prism", "storm"):
         raise ModelError(f"the dialect must be 'prism' or 'storm', not {dialect!r}")
     if dialect is not None and extension != ".tra":

@@ -8,6 +8,7 @@ from typing import Any, TextIO
 
 import numpy as np
 
+from dpmodel.actions import distinct_actions
 from dpmodel.formats.cells import csv_cell, csv_field, csv_line, json_ready
 from dpmodel.mdp import MDP
 from dpmodel.names import Action, Column
@@ -70,21 +71,9 @@ def _fractions(evaluation: Evaluation) -> dict[str, Sequence[Fraction | float]]:
 
 def _action_texts(mdp: MDP, pairs: Offsets, spell: Callable[[Action], str]) -> list[list[str]]:
     """Spell the actions of a table of pairs, each distinct action once."""
-    actions = mdp._notes.actions
-    codes = mdp._numbers(pairs) if actions is None else actions.codes[pairs]
-    _, firsts, which = np.unique(codes.ravel(), return_index=True, return_inverse=True)
-    texts = np.array(list(map(spell, _actions(mdp, pairs.ravel()[firsts]))), object)
-    table: list[list[str]] = texts[which].reshape(pairs.shape).tolist()
+    actions, places = distinct_actions(mdp, pairs)
+    table: list[list[str]] = np.array(list(map(spell, actions)), object)[places].tolist()
     return table
-
-
-def _actions(mdp: MDP, pairs: Offsets) -> Iterator[Action]:
-    if (actions := mdp._notes.actions) is None:
-        yield from (Action(str(number)) for number in mdp._numbers(pairs).tolist())
-        return
-    for which, row in zip(*(part.tolist() for part in actions.locate(pairs)), strict=True):
-        kind = actions.kinds[which]
-        yield Action(kind.name, {name: column.item(row) for name, column in kind.arguments.items()})
 
 
 def _csv_action(action: Action) -> str:

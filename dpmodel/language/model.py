@@ -57,7 +57,7 @@ class Model:
 
     @property
     def warnings(self) -> tuple[str, ...]:
-        """What is allowed but likely a mistake, laid out as errors are."""
+        """The likely mistakes that show without compiling, laid out as errors are."""
         source, unused = self._program.source, self._program.unused_params
         return tuple(messages.UNUSED_PARAM.warning(source, name, name.name) for name in unused)
 
@@ -76,6 +76,17 @@ class Model:
         one can reach are built.
         """
         return self._compile(params, functions, reachable, progress).mdp
+
+    def check(
+        self,
+        params: Mapping[str, object] | None = None,
+        *,
+        functions: HostFunctions | None = None,
+        reachable: bool = False,
+        progress: ProgressCallback | None = None,
+    ) -> tuple[str, ...]:
+        """Compile the model and its `policy` blocks, and return all the warnings."""
+        return tuple(check_model(self, params, functions, reachable, progress)[1])
 
     def __repr__(self) -> str:
         return f"<Model {self.title or self._program.source.filename!r}>"
@@ -145,7 +156,7 @@ def parse(
     `csv(...)` can read the files in `base_dir`, and without it none. `filename` is only for
     messages. `functions` are the host's vectorised functions, which `compile` also takes.
     """
-    # Imported here so that a program that only solves arrays never loads lark.
+    # Imported here so that a program that reads only compiled models never loads lark.
     from dpmodel.language.checker import check
     from dpmodel.language.parser import parse_program
     from dpmodel.language.scanner import make_source
@@ -178,12 +189,20 @@ def read_model(
 def check_model(
     model: Model,
     params: Mapping[str, object] | None = None,
+    functions: HostFunctions | None = None,
     reachable: bool = False,
     progress: ProgressCallback | None = None,
 ) -> tuple[MDP, list[str]]:
     """Compile, and return all warnings too: those of the text, then those of the arrays."""
-    compiled = model._compile(params, None, reachable, progress)
+    compiled = model._compile(params, functions, reachable, progress)
+    check_policies(compiled.mdp)
     return compiled.mdp, [*model.warnings, *compiled.warnings]
+
+
+def check_policies(mdp: MDP) -> None:
+    """Raise the error of a faulty `policy` block, which compiling keeps for whoever uses it."""
+    for name in mdp._notes.policies:
+        mdp._named_policy(name)
 
 
 def _checked_functions(functions: HostFunctions | None) -> HostFunctions:

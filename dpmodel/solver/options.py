@@ -40,9 +40,16 @@ def choose_objective(
     )
 
 
-def check_count(name: str, value: object, least: int) -> None:
-    if value is not None and (not isinstance(value, Integral) or int(value) < least):
-        raise ModelError(f"{name} must be a whole number from {least} up, not {value!r}")
+def whole_number(name: str, value: object, least: int) -> int:
+    """Return an argument that must be a whole number of at least `least`."""
+    if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < least:
+        raise ModelError(f"{name} must be a whole number of at least {least}, not {value!r}")
+    return int(value)
+
+
+def check_count(name: str, value: object, least: int) -> int | None:
+    """Do the same for an argument that may be None."""
+    return None if value is None else whole_number(name, value, least)
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:

@@ -112,7 +112,7 @@ def test_paths_that_stop_are_counted_and_cost_no_more_time():
     solution = dpmodel.solve(mdp, "total")
     result = simulate(mdp, solution, steps=10**12, runs=5000, seed=0, confidence=SURE)
     assert covers(result.total, -100)
-    assert (result.stopped, result.warmup) == (5000, 0)
+    assert (result.n_stopped, result.warmup) == (5000, 0)
     assert all(path.periods.tolist() == list(range(len(path.periods))) for path in result.paths)
 
 

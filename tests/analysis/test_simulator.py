@@ -147,5 +147,5 @@ def test_bad_calls_say_what_is_wanted(shop):
         Simulator(shop).step(0.5)
     with pytest.raises(ModelError, match="arguments go with an action's name"):
         Simulator(shop).step(1, units=1)
-    with pytest.raises(TypeError, match="compiled MDP"):
+    with pytest.raises(dpmodel.ModelError, match="compiled MDP"):
         Simulator(dpmodel.parse(SHOP))

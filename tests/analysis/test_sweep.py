@@ -90,7 +90,7 @@ def test_the_model_s_own_criterion_may_be_named_and_varied():
 
 
 def test_a_compiled_model_cannot_be_swept():
-    with pytest.raises(TypeError, match="needs a Model or the path"):
+    with pytest.raises(ModelError, match="needs a Model or the path"):
         sweep(parse(STALL).compile(), {"price": [1]})
 
 
@@ -135,7 +135,7 @@ def test_a_point_that_kills_its_worker_is_reported_and_alone_is_tried_again(tmp_
 
     mended.touch()
     result = sweep(parse(HOOKED), {"price": "2:5"}, **options)
-    assert (result.resumed, column(result, "gain")) == (3, pytest.approx([1, 1.5, 2, 2.5]))
+    assert (result.n_resumed, column(result, "gain")) == (3, pytest.approx([1, 1.5, 2, 2.5]))
     assert [price for price, _ in tries(log)] == [2, 3, 3, 3, 4, 5]
     assert not Path(f"{output}.resume").exists()
 

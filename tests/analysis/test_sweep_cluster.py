@@ -157,7 +157,7 @@ def test_a_sweep_that_loses_its_scheduler_resumes_on_local_processes(cluster, tm
         sweep(parse(HOOKED), **arguments, scheduler=cluster.address, progress=progress)
     lost.touch()
     result = sweep(parse(HOOKED), **arguments, jobs=1)
-    assert result.resumed == 1
+    assert result.n_resumed == 1
     assert [point.gain for point in result.points] == pytest.approx([1, 1, 1.5])
 
 

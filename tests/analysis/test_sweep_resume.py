@@ -47,7 +47,7 @@ def test_a_resumed_sweep_writes_what_an_unbroken_one_does(interrupted):
     assert (interrupted / "out.csv").read_text() == "old"
     told = []
     result = sweep_in(interrupted, jobs=2, progress=told.append)
-    assert result.resumed == 2
+    assert result.n_resumed == 2
     assert [(progress.done, progress.total) for progress in told] == [(n, 5) for n in (2, 3, 4, 5)]
     assert [point.gain for point in result.points] == pytest.approx([gain(p) for p in range(1, 6)])
     assert sweep_in(interrupted, output=interrupted / "whole.csv").points == result.points
@@ -102,7 +102,7 @@ def test_a_damaged_or_foreign_record_is_named_and_left(interrupted, damage, mess
 def test_a_damaged_point_is_solved_again(interrupted):
     edit_database(interrupted / "out.csv.resume", "UPDATE points SET policy = x'00' WHERE number")
     result = sweep_in(interrupted)
-    assert result.resumed == 1
+    assert result.n_resumed == 1
     assert [point.policy_changed for point in result.points][3:] == [False, False]
 
 

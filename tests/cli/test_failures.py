@@ -87,17 +87,17 @@ def test_bad_data_is_found_before_solving(run, solve_raises, line, words):
 
 
 @pytest.mark.parametrize(
-    ("error", "words"),
+    ("error", "status", "words"),
     [
-        (KeyboardInterrupt(), "dpmodel: interrupted\n"),
-        (MemoryError(), "dpmodel: error: out of memory"),
-        (dpmodel.SolveError("too \x1b[2Jlarge"), "dpmodel: error: too \ufffd[2Jlarge\n"),
+        (KeyboardInterrupt(), 130, "dpmodel: interrupted\n"),
+        (MemoryError(), 1, "dpmodel: error: out of memory"),
+        (dpmodel.SolveError("too \x1b[2Jlarge"), 1, "dpmodel: error: too \ufffd[2Jlarge\n"),
     ],
 )
-def test_a_failure_leaves_the_old_file(run, solve_raises, error, words):
+def test_a_failure_leaves_the_old_file(run, solve_raises, error, status, words):
     solve_raises(error)
     Path("old.csv").write_text("old")
-    assert run("solve machine.dpm -o old.csv", status=1).err.startswith(words)
+    assert run("solve machine.dpm -o old.csv", status=status).err.startswith(words)
     assert Path("old.csv").read_text() == "old"
     assert len(list(Path().iterdir())) == 3
 
@@ -126,7 +126,7 @@ def test_an_interrupted_sweep_says_how_to_go_on(run, monkeypatch):
         raise KeyboardInterrupt
 
     monkeypatch.setattr(dpmodel, "sweep", sweep)
-    assert "again to resume" in run("sweep machine.dpm --vary fee=1,2 -o s.csv", status=1).err
+    assert "again to resume" in run("sweep machine.dpm --vary fee=1,2 -o s.csv", status=130).err
 
 
 def test_a_failed_picture_loses_no_result(run, monkeypatch):

@@ -63,10 +63,25 @@ def test_progress_shows_and_ctrl_c_ends_cleanly():
         try:
             assert "\rsimulating [" in read_until(terminal.fileno(), b"simulating [")
             process.send_signal(signal.SIGINT)
-            assert process.wait(timeout=60) == 1
+            assert process.wait(timeout=60) == 130
         finally:
             process.kill()
         assert read_until(terminal.fileno()).endswith(" \rdpmodel: interrupted\r\n")
+
+
+def test_ctrl_c_while_numpy_loads():
+    program = """
+import runpy, sys
+
+def interrupt(event, arguments):
+    if event == "import" and arguments[0] == "numpy":
+        raise KeyboardInterrupt
+
+sys.addaudithook(interrupt)
+runpy.run_module("dpmodel", run_name="__main__")
+"""
+    process = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (process.returncode, process.stderr) == (130, "dpmodel: interrupted\n")
 
 
 def test_progress_text():

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from dpmodel.actions import action_codes
 from dpmodel.analysis import wording
-from dpmodel.analysis.choices import NUMBER, Choices, action_codes
+from dpmodel.analysis.choices import NUMBER, Choices
 from dpmodel.analysis.comparison import Comparison
 from dpmodel.analysis.grid import holds_labels
 from dpmodel.analysis.occupancy import occupancy

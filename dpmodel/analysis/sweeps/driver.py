@@ -9,15 +9,16 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from dpmodel.analysis.chance import check_count
 from dpmodel.analysis.named_policy import NamedPolicy
 from dpmodel.analysis.sweeps.grid import Grid, make_grid, plain
 from dpmodel.analysis.sweeps.job import Job, Outcome, Params, digest
 from dpmodel.analysis.sweeps.table import Sweep, SweepPoint
 from dpmodel.errors import ModelError, SolveWarning
 from dpmodel.formats.atomic import FilePath, check_writable, write_text
+from dpmodel.formats.models import COMPILED
 from dpmodel.language import Model, read_model
 from dpmodel.progress import Progress, ProgressCallback
+from dpmodel.solver.options import check_count
 
 if TYPE_CHECKING:
     import distributed
@@ -49,7 +50,7 @@ def sweep(
     core, or on the Dask cluster at `scheduler`. The table is written to `output`, as JSON if that
     ends in `.json` and else as CSV; until then, the same call resumes from `<output>.resume`.
     """
-    # Imported here, since SQLite and subprocesses would slow every `import dpmodel`.
+    # Imported here, since SQLite and subprocesses would slow the start of every command.
     from dpmodel.analysis.sweeps.journal import open_journal
 
     grid, fixed = make_grid(vary), plain(params or {})
@@ -57,7 +58,7 @@ def sweep(
     _check_names(model, grid, fixed)
     if jobs is not None and scheduler is not None:
         raise ModelError("give jobs or a scheduler, not both")
-    jobs = None if jobs is None else check_count("jobs", jobs, 1)
+    jobs = check_count("jobs", jobs, 1)
     options = {"criterion": criterion, "order": order, "discount": discount, "horizon": horizon}
     options |= {"minimize": minimize, "max_iterations": max_iterations, "max_order": max_order}
     points = [dict(zip(grid, values, strict=True)) for values in itertools.product(*grid.values())]
@@ -87,11 +88,11 @@ def _model(model: Model | FilePath) -> Model:
     if isinstance(model, Model):
         return model
     if not isinstance(model, str | os.PathLike):
-        raise TypeError(
+        raise ModelError(
             f"a sweep compiles a model at each point, so it needs a Model or the path of a .dpm "
             f"file, not {type(model).__name__}"
         )
-    if (suffix := Path(model).suffix.lower()) in (".npz", ".drn", ".tra"):
+    if (suffix := Path(model).suffix.lower()) in COMPILED:
         raise ModelError(f"a {suffix} file has no params to vary: sweep the .dpm file")
     return read_model(model)
 

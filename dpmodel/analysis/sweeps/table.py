@@ -43,13 +43,13 @@ class SweepPoint:
 class Sweep:
     """A point for each combination of the values in `vary`, the last name changing fastest.
 
-    `resumed` counts the points that an interrupted run had already finished.
+    `n_resumed` counts the points that an interrupted run had already finished.
     """
 
     title: str | None
     vary: dict[str, tuple[Any, ...]]
     points: tuple[SweepPoint, ...]
-    resumed: int = 0
+    n_resumed: int = 0
 
     @property
     def criterion(self) -> str | None:

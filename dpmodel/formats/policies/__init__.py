@@ -3,8 +3,12 @@
 import numpy as np
 
 from dpmodel.formats.atomic import FilePath
+from dpmodel.formats.policies.actions import find_pairs
+from dpmodel.formats.policies.columns import find_columns
+from dpmodel.formats.policies.states import find_rows
 from dpmodel.mdp import MDP
 from dpmodel.system import Offsets
+from dpmodel.text import read_table
 
 
 def read_policy(mdp: MDP, path: FilePath) -> Offsets:
@@ -13,11 +17,6 @@ def read_policy(mdp: MDP, path: FilePath) -> Offsets:
     The file has a column for each state variable, `action`, and the arguments. If it also has
     the later periods of a horizon, `action.2` and on, the result has a row for each period.
     """
-    from dpmodel.formats.policies.actions import find_pairs
-    from dpmodel.formats.policies.columns import find_columns
-    from dpmodel.formats.policies.states import find_rows
-    from dpmodel.text import read_table
-
     table = read_table(path)
     columns = find_columns(mdp, table)
     rows = find_rows(mdp, table, columns.variables)
