@@ -9,16 +9,15 @@ from numpy.typing import NDArray
 
 from dpmodel.errors import ModelError
 from dpmodel.formats.archive import DamageError
-from dpmodel.mdp import MDP
+from dpmodel.mdp import MDP, Notes
 from dpmodel.names import ActionNames, StateNames
 from dpmodel.system import MAX_INDEX, Floats, Offsets, System
 
 _COARSEST_ROUNDING = 0.01  # half precision needs 0.004
 
 
-def check_invariants(mdp: MDP) -> None:
-    """Raise DamageError at the first broken invariant. The arrays' types are already right."""
-    system, notes = mdp._system, mdp._notes
+def checked_mdp(system: System, notes: Notes) -> MDP:
+    """Build it, or raise DamageError at the first broken invariant. The types are already right."""
     _check_pairs(system)
     _check_rows(system)
     _check_states(notes.states, system.n_states)
@@ -35,9 +34,11 @@ def check_invariants(mdp: MDP) -> None:
         _check_floats(values, system.n_states, f"the values of report {name!r}")
     for name, values in notes.pair_reports.items():
         _check_floats(values, system.n_pairs, f"the values of report {name!r}")
+    mdp = MDP(system, notes)
     for name, policy in notes.policies.items():
         if not isinstance(policy, ModelError):
             _check_policy(mdp, name, policy)
+    return mdp
 
 
 def _check_pairs(system: System) -> None:

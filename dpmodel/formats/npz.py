@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from dpmodel.errors import ModelError
 from dpmodel.formats.archive import ArrayReader, DamageError, write_arrays
 from dpmodel.formats.atomic import write_bytes
-from dpmodel.formats.invariants import check_invariants
+from dpmodel.formats.invariants import checked_mdp
 from dpmodel.mdp import MDP, Notes
 from dpmodel.names import ActionKind, ActionNames, Column, StateNames, Variable
 from dpmodel.objective import Objective
@@ -98,13 +98,11 @@ def read_npz(path: Path) -> MDP:
             arrays = ArrayReader(stream)
             _check_version(path, arrays)
             header = _Record(_read_header(arrays), arrays)
-            mdp = MDP(_read_system(header), _read_notes(header))
-        check_invariants(mdp)
+            return checked_mdp(_read_system(header), _read_notes(header))
     except DamageError as error:
         raise ModelError(f"{path} is damaged: {error}") from None
     except OSError as error:
         raise ModelError(f"cannot read {path}: {error.strerror}") from None
-    return mdp
 
 
 def _check_version(path: Path, arrays: ArrayReader) -> None:

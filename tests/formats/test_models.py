@@ -7,7 +7,7 @@ from scipy.sparse.csgraph import breadth_first_order
 
 import dpmodel
 from dpmodel import MDP, ModelError
-from dpmodel.formats.invariants import check_invariants
+from dpmodel.formats.invariants import checked_mdp
 from dpmodel.language.limits import Limits
 
 WALK = """
@@ -84,7 +84,7 @@ def test_reading_tells_its_progress(tmp_path):
 def test_the_reachable_part_keeps_its_names_and_notes(tmp_path):
     dpmodel.save(orchard(), tmp_path / "m.npz")
     part = dpmodel.load(tmp_path / "m.npz", reachable=True)
-    check_invariants(part)
+    checked_mdp(part._system, part._notes)
     assert action_names(part) == action_names(orchard())[:4]
     assert part.state(part.initial) == {"ripe": 0, "météo": "dry"}
     assert part._notes.terminal.tolist() == [0, 1, 2, 3]
@@ -101,7 +101,7 @@ def test_the_reachable_part_is_what_a_search_finds(tmp_path):
         graph = np.add.reduceat(rows, mdp._system.pair_starts[:-1])
         states = np.sort(breadth_first_order(graph, 3, return_predecessors=False))
         pairs = np.isin(mdp.pair_states, states)
-        check_invariants(part)
+        checked_mdp(part._system, part._notes)
         assert [part.state(s)["state"] for s in range(part.n_states)] == states.tolist()
         assert part.state(part.initial) == {"state": 3}
         assert np.array_equal(part.transitions.toarray(), rows[pairs][:, states])

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from dpmodel import Limits, ModelError, parse
-from dpmodel.language import check_model
 
 TEXT = """model "Stock"
 param K = 3
@@ -83,11 +82,18 @@ def test_a_limit_is_a_positive_integer(value):
 
 def test_check_warns_of_an_unused_param_and_an_action_that_is_never_available():
     text = "param spare = 1\nparam n = 2\nstate x in 0..n\naction a { }\naction b when x > 5 { }"
-    mdp, (unused, unavailable) = check_model(parse(text, filename="m.dpm"))
-    assert mdp.n_pairs == 3
+    unused, unavailable = parse(text, filename="m.dpm").check()
+    assert parse(text).compile().n_pairs == 3
     assert unused.startswith("m.dpm:1:7: warning: the param 'spare' is never used\n")
     assert unavailable.startswith("m.dpm:5:8: warning: action 'b' is never available\n")
-    assert check_model(parse(text), {"n": 6})[1] == list(parse(text).warnings)
+    assert parse(text).check({"n": 6}) == parse(text).warnings
+
+
+def test_check_refuses_a_faulty_policy_that_compiling_lets_pass():
+    model = parse("state x in 0..1 action a { } action b when x > 0 { } policy p { b }")
+    assert model.compile().n_pairs == 3
+    with pytest.raises(ModelError, match="x = 0"):
+        model.check()
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ ATTACKS = {
 
 CHILD = """
 import json, resource, sys
-import dpmodel
+from dpmodel import ModelError, parse
 
 resource.setrlimit(resource.RLIMIT_CPU, (120, 120))
 with open("/proc/self/statm") as status:
@@ -63,8 +63,8 @@ resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 
 def outcome(text):
     try:
-        return dpmodel.parse(text).compile().rewards[0]
-    except dpmodel.ModelError as error:
+        return parse(text).compile().rewards[0]
+    except ModelError as error:
         return str(error)
 
 print(json.dumps({name: outcome(text) for name, text in json.load(sys.stdin).items()}))
