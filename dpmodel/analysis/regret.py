@@ -1,14 +1,19 @@
 """What a policy loses against a better one, state by state."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
 
 from dpmodel.errors import SolveError
 from dpmodel.solver import Evaluation
+from dpmodel.solver.problem import Problem
+from dpmodel.solver.series import next_coefficient, within_range
 from dpmodel.system import Floats, Offsets
+from dpmodel_core.improvement import leads
 
 _ROUNDING = 1e-11  # of the terms of a difference
+_HUGE = 1e4  # times the largest reward: the rounding of such biases can hide a loss that matters
 _LAST_ORDER = 3  # a choice that loses only later is worth no one's attention
 
 
@@ -72,10 +77,28 @@ def _per_visit(best: Evaluation, pairs: Offsets) -> Regret:
         if order == 0:
             gap += system.rewards[ours] - system.rewards[theirs]
             scale += np.abs(system.rewards[ours])
-        told = np.abs(gap) > _ROUNDING * scale
+        gap[np.abs(gap) <= _ROUNDING * scale] = 0
+        hidden = (gap == 0) & (scale > _HUGE * np.abs(system.rewards).max())
+        if order == 0 and hidden.any():
+            with suppress(SolveError):  # a proved solution may lie beyond a double's range
+                gap[hidden] = _close_gaps(best, states[hidden], theirs[hidden])
+        told = gap != 0
         orders[states[told]], amounts[states[told]] = order, gap[told]
         states = states[~told]
     return Regret(orders, amounts)
+
+
+def _close_gaps(best: Evaluation, states: Offsets, pairs: Offsets) -> Floats:
+    """Find gaps of order 0 as the solver does, which holds huge, close biases as differences."""
+    expansion = Problem.of(best.mdp).new_expansion()
+    with within_range():
+        expansion.set_policy(best._pairs)
+        while (bias := next_coefficient(expansion)).order < 0:
+            pass
+    positions = pairs - best.mdp._system.pair_starts[states]
+    cases = zip(states.tolist(), best._pairs[states].tolist(), positions.tolist(), strict=True)
+    stored = np.array([leads(expansion, state, own)[position] for state, own, position in cases])
+    return -np.ldexp(stored, bias.exponent)
 
 
 def _coefficient(best: Evaluation, order: int) -> Floats | None:

@@ -69,6 +69,16 @@ def test_equal_gains_are_told_apart_by_the_bias():
     assert "policy loses 1 in bias." in str(compare(dpmodel.solve(mdp), [1, 0]))
 
 
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_loss_shows_between_huge_biases(sign):
+    # Both biases are near 2e13, and v0 - v1 = 2. So the loss is 2 - 0.25 - (v0 - v1) / 2.
+    rows = [[0, 1, 0], [0.5, 0.5, 0], [1 - 1e-13, 0, 1e-13], [0, 0, 1]]
+    rewards = sign * np.array([2, 0.25, 0, 0])
+    solution = dpmodel.solve(MDP.from_pairs([0, 0, 1, 2], rewards, rows), minimize=sign < 0)
+    (worst,) = compare(solution, [1, 0, 0]).worst
+    assert (worst.state, worst.order, worst.loss) == (0, 0, pytest.approx(0.75))
+
+
 def test_a_horizon():
     # Mending at once earns -6 + 10 + 8, against 2 + 2 + 2.
     found = compare(solved(MACHINE, horizon=3), "never", start={"shape": "worn"})
