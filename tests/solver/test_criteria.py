@@ -110,6 +110,16 @@ def test_the_models_criterion_and_direction_are_the_defaults():
     assert dpmodel.solve(mdp, minimize=False).value.tolist() == [4]
 
 
+def test_the_bias_of_a_source_rests_on_a_later_order_of_its_offspring():
+    """State 0 sends one offspring each period to state 1, which rests or goes round a cycle.
+
+    A round pays (1 - beta)^2 (2 beta - 1), so cycling is worth rho / 4, and 1 / 4 to the source.
+    """
+    cycle = [[(4, {3: 1})], [(-5, {4: 1})], [(2, {1: 1})]]
+    mdp = mdp_of([[(0, {0: 1, 1: 1})], [(0, {1: 1}), (-1, {2: 1})], *cycle])
+    assert dpmodel.solve(mdp, "bias").bias[0] == pytest.approx(0.25)
+
+
 def test_a_class_that_multiplies_is_refused_by_name():
     mdp = mdp_of([[(1, {1: 1})], [(0, {1: 1}), (0, {0: 0.7, 1: 0.7})]])
     with pytest.raises(SolveError, match=r"state 1, action 1: .* sum to 1\.4"):

@@ -172,6 +172,33 @@ def test_a_tiny_chance_of_ruin_decides():
     assert dpmodel.solve(mdp).policy[n] == 1
 
 
+def test_tiny_chances_decide_beside_each_of_four_ends():
+    """Four arms lead from a hub to ends that earn 1, 2, 4 and 8, so the hub's gain is 3.75.
+
+    Starting deeper in an arm lessens a chance near 1e-40 of drifting back to the hub.
+    """
+    gains, length = [1, 2, 4, 8], 24
+    firsts = [1 + arm * length for arm in range(4)]
+    system = [[(0, dict.fromkeys(firsts, 0.25))]]
+    for first, gain in zip(firsts, gains, strict=True):
+        end = first + length - 1
+        system += [[(0, {s - 1 if s > first else 0: 0.01, s + 1: 0.99})] for s in range(first, end)]
+        system.append([(gain, {end: 1})])
+    for first, gain in zip(firsts, gains, strict=True):
+        system.append([(1000 * (gain - 3.75), {first + 19: 1}), (0, {first + 20: 1})])
+    assert dpmodel.solve(mdp_of(system)).policy[-4:].tolist() == [0, 0, 1, 1]
+
+
+@pytest.mark.parametrize("length", range(1, 9))
+def test_a_small_choice_before_ever_larger_rewards(length):
+    """Two roads pay 1 and 2 and then join. Each later step pays 1e10 times as much as the last."""
+    system = [[(0.5, {1: 1}), (0, {2: 1})], [(1e-9, {3: 1})], [(1e-9, {4: 1})]]
+    system += [[(1, {5: 1})], [(2, {5: 1})]]
+    system += [[(1e20 * 1e10**k, {6 + k: 1})] for k in range(length)]
+    system.append([(0, {5 + length: 1})])
+    assert dpmodel.solve(mdp_of(system), "bias").policy[0] == 1
+
+
 def test_a_ring_takes_memory_in_proportion():
     n = 200_000
     ring = sp.csr_array((np.ones(n), (np.arange(n), np.roll(np.arange(n), -1))))
