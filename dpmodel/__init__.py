@@ -9,6 +9,7 @@ import threading as _threading
 import typing as _typing
 
 if _typing.TYPE_CHECKING:
+    from dpmodel import syntax
     from dpmodel.analysis.comparison import Comparison, Shortfall, compare
     from dpmodel.analysis.estimates import Estimate
     from dpmodel.analysis.explanation import Alternative, Explanation, explain
@@ -22,7 +23,7 @@ if _typing.TYPE_CHECKING:
     from dpmodel.errors import ModelError, SolveError, SolveWarning
     from dpmodel.formats.models import load, save
     from dpmodel.formats.policies import read_policy
-    from dpmodel.language import Limits, Model, parse, read_model, syntax
+    from dpmodel.language import Limits, Model, parse, read_model
     from dpmodel.mdp import MDP
     from dpmodel.names import Action
     from dpmodel.progress import Progress
@@ -87,7 +88,7 @@ _NAMES_BY_MODULE = {
     "errors": ["ModelError", "SolveError", "SolveWarning"],
     "formats.models": ["load", "save"],
     "formats.policies": ["read_policy"],
-    "language": ["Limits", "Model", "parse", "read_model", "syntax"],
+    "language": ["Limits", "Model", "parse", "read_model"],
     "mdp": ["MDP"],
     "names": ["Action"],
     "progress": ["Progress"],
@@ -101,6 +102,8 @@ _importing = _threading.RLock()
 if not _typing.TYPE_CHECKING:  # or a type checker would accept any misspelt name
 
     def __getattr__(name):
+        if name == "syntax":
+            return _importlib.import_module("dpmodel.syntax")
         for module, names in _NAMES_BY_MODULE.items():
             if name in names:
                 with _importing:

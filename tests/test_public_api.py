@@ -130,6 +130,25 @@ def test_dir_and_type_checkers_see_just_the_exports():
         _ = dpmodel.slove
 
 
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda mdp: dpmodel.parse("", limits={"states": 3}),
+        lambda mdp: dpmodel.parse("", base_dir=3),
+        lambda mdp: dpmodel.read_model(None),
+        lambda mdp: dpmodel.read_policy("policy.csv", mdp),
+        lambda mdp: dpmodel.read_policy(mdp, None),
+        lambda mdp: dpmodel.plot(dpmodel.solve(mdp), 3),
+        lambda mdp: dpmodel.plot(dpmodel.solve(mdp), at=[0]),
+        lambda mdp: dpmodel.sweep("model.dpm", {"r": [1]}, params=[1]),
+        lambda mdp: dpmodel.simulate("model.dpm"),
+    ],
+)
+def test_an_argument_of_the_wrong_type_is_named(call):
+    with pytest.raises(dpmodel.ModelError, match=r"not (be )?(a )?(dict|int|NoneType|str|list)$"):
+        call(dpmodel.MDP.from_pairs([0], [1], [[1]]))
+
+
 def in_new_process(program):
     command = [sys.executable, "-P", "-c", program]
     return subprocess.run(command, capture_output=True, text=True, check=True, timeout=120).stdout

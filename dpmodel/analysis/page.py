@@ -1,11 +1,10 @@
 """Lines and tables for people to read, and their layout as plain text."""
 
 import math
-import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
-from dpmodel.language.source import printable
+from dpmodel.text.display import display_width, printable
 
 _GAP = "  "
 _DIGITS = 6
@@ -38,7 +37,7 @@ def lay_out(page: Page) -> Iterator[Line]:
             yield Line(printable(block.text), block.role)
             continue
         rows = [[printable(cell) for cell in row] for row in (block.headings, *block.rows) if row]
-        widths = [max(map(_width, column)) for column in zip(*rows, strict=True)]
+        widths = [max(map(display_width, column)) for column in zip(*rows, strict=True)]
         for number, row in enumerate(rows):
             cells = map(_padded, row, widths, block.align)
             role = "columns" if number == 0 and block.headings else "plain"
@@ -90,11 +89,5 @@ def count_text(count: int, noun: str, plural: str = "") -> str:
 
 
 def _padded(text: str, width: int, align: str) -> str:
-    padding = " " * (width - _width(text))
+    padding = " " * (width - display_width(text))
     return text + padding if align == "<" else padding + text
-
-
-def _width(text: str) -> int:
-    """Count the columns that a terminal gives to a text."""
-    shown = (c for c in text if unicodedata.category(c) not in ("Mn", "Me"))
-    return sum(2 if unicodedata.east_asian_width(c) in "WF" else 1 for c in shown)

@@ -98,7 +98,8 @@ def _close_gaps(best: Evaluation, states: Offsets, pairs: Offsets) -> Floats:
     positions = pairs - best.mdp._system.pair_starts[states]
     cases = zip(states.tolist(), best._pairs[states].tolist(), positions.tolist(), strict=True)
     stored = np.array([leads(expansion, state, own)[position] for state, own, position in cases])
-    return -np.ldexp(stored, bias.exponent)
+    gaps: Floats = -np.ldexp(stored, bias.exponent)
+    return gaps
 
 
 def _coefficient(best: Evaluation, order: int) -> Floats | None:

@@ -10,7 +10,7 @@ from typing import TextIO
 
 from dpmodel.analysis.page import Page, lay_out, plain_text
 from dpmodel.formats.atomic import write_text
-from dpmodel.language.source import printable
+from dpmodel.text.display import printable
 
 Writer = Callable[[TextIO], object]
 

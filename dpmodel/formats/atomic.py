@@ -12,7 +12,7 @@ from contextlib import AbstractContextManager, contextmanager, suppress
 from pathlib import Path
 from typing import IO, Any, BinaryIO, TextIO
 
-FilePath = str | os.PathLike[str]
+from dpmodel.paths import FilePath, as_path
 
 _MAX_LINKS = 40  # as many as Linux follows
 
@@ -44,7 +44,7 @@ def write_together() -> Iterator["FileSet"]:
 
 def check_writable(path: FilePath) -> None:
     """Fail before long work as writing would after it. A pipe is not opened: that would end it."""
-    file, files = Path(path), FileSet()
+    file, files = as_path(path), FileSet()
     try:
         with _naming(file):
             if _own_descriptor(file) is None and not _is_special(file):

@@ -8,9 +8,9 @@ from pathlib import Path
 from typing import Any
 
 from dpmodel.errors import ModelError
-from dpmodel.formats.atomic import FilePath
 from dpmodel.language.limits import Limits
 from dpmodel.mdp import MDP
+from dpmodel.paths import FilePath, as_path
 from dpmodel.progress import ProgressCallback
 
 COMPILED = (".npz", ".drn", ".tra")
@@ -32,7 +32,7 @@ def load(
     `params`, `functions` and `limits` are for `.dpm` files. `reward` chooses among the reward
     models of a `.drn` or `.tra` file. `reachable` keeps only what the initial state can reach.
     """
-    file = _as_path(path)
+    file = as_path(path)
     extension = _extension(file, (".dpm", *COMPILED), "read")
     if reward is not None and extension not in (".drn", ".tra"):
         raise ModelError(f"{file} has no reward models to choose from; .drn and .tra files do")
@@ -59,7 +59,7 @@ def save(mdp: MDP, path: FilePath, *, dialect: str | None = None) -> None:
     """
     if not isinstance(mdp, MDP):
         raise ModelError(f"save takes an MDP, from load or compile, not a {type(mdp).__name__}")
-    file = _as_path(path)
+    file = as_path(path)
     extension = _extension(file, COMPILED, "write")
     if dialect not in (None, "prism", "storm"):
         raise ModelError(f"the dialect must be 'prism' or 'storm', not {dialect!r}")
@@ -93,16 +93,6 @@ def _read_compiled(
     from dpmodel.formats.explicit.read_tra import read_tra
 
     return read_tra(file, reward, progress)
-
-
-def _as_path(path: FilePath) -> Path:
-    try:
-        file = Path(path)
-    except TypeError:
-        raise ModelError(f"a path must be text or a Path, not a {type(path).__name__}") from None
-    if "\n" in str(file) or "\0" in str(file):
-        raise ModelError("this is no file's name; for the text of a model, use dpmodel.parse")
-    return file
 
 
 def _extension(file: Path, known: tuple[str, ...], verb: str) -> str:

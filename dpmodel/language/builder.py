@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 from lark import Token
 
-from dpmodel.language import syntax
-from dpmodel.language.syntax import Node, Span
+from dpmodel import syntax
+from dpmodel.syntax import Node, Span
 
 Parts = list[Any]  # all that a rule matched: tokens, nodes and bodies
 

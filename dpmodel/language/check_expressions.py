@@ -3,7 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
-from dpmodel.language import messages, syntax
+from dpmodel import syntax
+from dpmodel.language import messages
 from dpmodel.language.scope import Kind, Scope, Symbol
 from dpmodel.language.signatures import (
     AGGREGATES,

@@ -4,7 +4,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import assert_never
 
-from dpmodel.language import messages, syntax
+from dpmodel import syntax
+from dpmodel.language import messages
 from dpmodel.language.check_expressions import ExpressionChecker, Place
 from dpmodel.language.extent import check_extent
 from dpmodel.language.limits import Limits

@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from dpmodel.language import messages, syntax
+from dpmodel import syntax
+from dpmodel.language import messages
 from dpmodel.language.limits import Limits
 from dpmodel.language.source import Source
 

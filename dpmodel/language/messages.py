@@ -7,7 +7,7 @@ from typing import NamedTuple
 from dpmodel.errors import ModelError
 from dpmodel.language.signatures import Signature
 from dpmodel.language.source import Source, did_you_mean
-from dpmodel.language.syntax import Identifier, Node, Span
+from dpmodel.syntax import Identifier, Node, Span
 
 
 class Message(NamedTuple):

@@ -4,11 +4,11 @@ import os
 import unicodedata
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
-from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from dpmodel import syntax
 from dpmodel.errors import ModelError
-from dpmodel.language import messages, syntax
+from dpmodel.language import messages
 from dpmodel.language.bundle import bundled, digest
 from dpmodel.language.limits import Limits
 from dpmodel.language.program import CheckedProgram, HostFunctions
@@ -16,6 +16,7 @@ from dpmodel.language.scope import Kind
 from dpmodel.language.signatures import DISTRIBUTIONS, FUNCTIONS
 from dpmodel.language.source import did_you_mean
 from dpmodel.mdp import MDP
+from dpmodel.paths import FilePath, as_path
 from dpmodel.progress import ProgressCallback
 from dpmodel.text import read_text
 
@@ -146,7 +147,7 @@ class Model:
 def parse(
     text: str,
     *,
-    base_dir: str | os.PathLike[str] | None = None,
+    base_dir: FilePath | None = None,
     filename: str = "<model>",
     limits: Limits | None = None,
     functions: HostFunctions | None = None,
@@ -165,8 +166,8 @@ def parse(
         raise ModelError(
             f"parse takes a model's text, not a {type(text).__name__}; for a file, use load"
         )
-    limits = limits or Limits()
-    folder = None if base_dir is None else Path(base_dir).absolute()
+    limits = _checked_limits(limits)
+    folder = None if base_dir is None else as_path(base_dir).absolute()
     with _within_resources():
         source = make_source(text, filename, limits)
         program = check(parse_program(source, limits), source, limits, folder)
@@ -174,15 +175,15 @@ def parse(
 
 
 def read_model(
-    path: str | os.PathLike[str],
+    path: FilePath,
     *,
     limits: Limits | None = None,
     functions: HostFunctions | None = None,
 ) -> Model:
     """Parse a file. The model can read the files in the same folder."""
-    limits = limits or Limits()
+    limits = _checked_limits(limits)
+    folder, name = as_path(path).parent, os.fspath(path)
     text = read_text(path, most_bytes=_BYTES_PER_CHARACTER * (limits.characters + 1))
-    folder, name = Path(path).parent, os.fspath(path)
     return parse(text, base_dir=folder, filename=name, limits=limits, functions=functions)
 
 
@@ -203,6 +204,12 @@ def check_policies(mdp: MDP) -> None:
     """Raise the error of a faulty `policy` block, which compiling keeps for whoever uses it."""
     for name in mdp._notes.policies:
         mdp._named_policy(name)
+
+
+def _checked_limits(limits: Limits | None) -> Limits:
+    if not isinstance(limits, Limits | None):
+        raise ModelError(f"limits must be a dpmodel.Limits, not a {type(limits).__name__}")
+    return limits or Limits()
 
 
 def _checked_functions(functions: HostFunctions | None) -> HostFunctions:

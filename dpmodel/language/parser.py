@@ -5,7 +5,8 @@ from typing import Any
 from lark import UnexpectedToken
 from lark.parsers.lalr_analysis import Shift
 
-from dpmodel.language import messages, syntax
+from dpmodel import syntax
+from dpmodel.language import messages
 from dpmodel.language.builder import span_of
 from dpmodel.language.grammar import load_grammar
 from dpmodel.language.limits import Limits

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, TypeVar
 
+from dpmodel import syntax
 from dpmodel.errors import ModelError
-from dpmodel.language import syntax
 from dpmodel.language.data import Columns, read_confined
 from dpmodel.language.limits import Limits
 from dpmodel.language.source import Source

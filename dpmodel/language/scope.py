@@ -5,8 +5,9 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 from enum import StrEnum
 
+from dpmodel import syntax
 from dpmodel.errors import ModelError
-from dpmodel.language import messages, syntax
+from dpmodel.language import messages
 from dpmodel.language.signatures import CONSTANTS, DISTRIBUTIONS, FUNCTIONS
 from dpmodel.language.source import Source, did_you_mean
 

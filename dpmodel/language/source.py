@@ -6,7 +6,8 @@ from dataclasses import dataclass, field
 from itertools import islice
 
 from dpmodel.errors import ModelError
-from dpmodel.language.syntax import Node, Span
+from dpmodel.syntax import Node, Span
+from dpmodel.text.display import display_width, printable
 
 _WIDTH = 120  # of a longer line, only the part near the fault is shown
 _LEAD = 50
@@ -47,10 +48,11 @@ class Source:
     ) -> str:
         before, marked, after = self._line_parts(span)
         gutter = f"{span.line:>5}"
+        carets = " " * display_width(before) + "^" * max(1, display_width(marked))
         lines = [
             f"{self.filename}:{span.line}:{span.column}: {severity}: {message}",
             f"{gutter} | {before}{marked}{after}".rstrip(),
-            f"{' ' * len(gutter)} | {' ' * _cells(before)}{'^' * max(1, _cells(marked))}",
+            f"{' ' * len(gutter)} | {carets}",
         ]
         if when:
             lines.append(f"  when {when}")
@@ -71,23 +73,6 @@ class Source:
             printable(self.text[span.start : end]),
             printable(self.text[end:right] + ("..." if right < last else "")),
         )
-
-
-def printable(text: str) -> str:
-    """Replace control characters, so that a stranger's text cannot drive the terminal."""
-    if text.isprintable():
-        return text
-    return "".join(c if c.isprintable() else " " if c.isspace() else "\ufffd" for c in text)
-
-
-def _cells(text: str) -> int:
-    """Count the columns that a terminal gives to `text`."""
-    return sum(
-        0
-        if unicodedata.category(c) in ("Mn", "Me")
-        else 1 + (unicodedata.east_asian_width(c) in "WF")
-        for c in text
-    )
 
 
 def did_you_mean(name: str, known: Iterable[str]) -> str | None:

@@ -6,7 +6,8 @@ from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
-from dpmodel.language import messages, syntax
+from dpmodel import syntax
+from dpmodel.language import messages
 from dpmodel.language.extent import check_extent
 from dpmodel.language.limits import Limits
 from dpmodel.language.source import Source

@@ -5,6 +5,7 @@ import os
 import re
 
 from dpmodel.errors import ModelError
+from dpmodel.paths import FilePath
 
 # UTF-32's little-endian mark begins with UTF-16's, so it comes first.
 _MARKS = (
@@ -25,7 +26,7 @@ _LINE_END = re.compile("\r\r?\n|\r")
 _BLOCK = 1 << 20
 
 
-def read_text(path: str | os.PathLike[str], *, most_bytes: int | None = None) -> str:
+def read_text(path: FilePath, *, most_bytes: int | None = None) -> str:
     """Read and decode a file, unless it holds more than `most_bytes`."""
     name, data = os.fspath(path), bytearray()
     try:

@@ -64,7 +64,7 @@ def is_number(cell: str) -> bool:
     return readings(cell).is_number
 
 
-def to_number(literal: str) -> int | float:
+def literal_value(literal: str) -> int | float:
     return float(literal) if "." in literal else int(literal)
 
 

@@ -7,9 +7,11 @@ from fractions import Fraction
 from functools import cached_property
 
 from dpmodel.errors import ModelError
+from dpmodel.paths import FilePath
 from dpmodel.text.decoding import read_text, unify_line_ends
+from dpmodel.text.display import quote
 from dpmodel.text.layout import Layout, find_layout
-from dpmodel.text.numerals import COMMA, POINT, Readings, is_number, readings, to_number
+from dpmodel.text.numerals import COMMA, POINT, Readings, is_number, literal_value, readings
 
 _PLAIN_MARKS = str.maketrans(
     "\u2018\u2019\u201c\u201d\u2010\u2011\u2013\u2014\u2212", "''\"\"-----"
@@ -18,7 +20,7 @@ _TOTALS = {"total", "totals", "grand total", "sum"}
 _MARK_NAMES = {POINT: "point", COMMA: "comma"}
 
 
-def read_table(path: str | os.PathLike[str]) -> "Table":
+def read_table(path: FilePath) -> "Table":
     return parse_table(read_text(path), os.fspath(path))
 
 
@@ -57,7 +59,7 @@ class Table:
         if len(columns) > 1 and len(exact) != 1:
             raise ModelError(
                 f"{self.name}, row {self._header_number}: columns {columns[0] + 1} and "
-                f"{columns[1] + 1} are both named {_show(name)}; rename one"
+                f"{columns[1] + 1} are both named {quote(name)}; rename one"
             )
         return next(iter(exact or columns), None)
 
@@ -66,7 +68,7 @@ class Table:
         for row in self._titles:
             if _fold(name) in map(_fold, row.cells):
                 raise ModelError(
-                    f"{self.name}, row {row.number}: {_show(name)} stands above row "
+                    f"{self.name}, row {row.number}: {quote(name)} stands above row "
                     f"{self._header_number}, which was taken for the header; keep one row of "
                     "names directly above the data, with as many cells as the rows below it"
                 )
@@ -81,16 +83,16 @@ class Table:
     def number(self, row: int, column: int) -> int | float | None:
         """Return a cell's value, or None if it is empty or no number."""
         literal = self._literal(row, column, readings(self.rows[row][column]))
-        return None if literal is None else to_number(literal)
+        return None if literal is None else literal_value(literal)
 
     def numbers(self, column: int) -> list[int | float]:
-        return [to_number(literal) for literal in self._literals(column)]
+        return [literal_value(literal) for literal in self._literals(column)]
 
     def fractions(self, column: int) -> list[Fraction]:
         return [Fraction(literal) for literal in self._literals(column)]
 
     def error(self, row: int, column: int, message: str) -> ModelError:
-        name = _show(self.header[column]) if self.header[column] else column + 1
+        name = quote(self.header[column]) if self.header[column] else column + 1
         return ModelError(f"{self.name}, row {self.row_numbers[row]}, column {name}: {message}")
 
     @cached_property
@@ -113,7 +115,7 @@ class Table:
         for row, cell in enumerate(self.cells(column)):
             literal = self._literal(row, column, readings(cell))
             if literal is None:
-                found = _show(cell) if cell else "an empty cell"
+                found = quote(cell) if cell else "an empty cell"
                 raise self.error(row, column, f"expected a number, but found {found}")
             literals.append(literal)
         if self._ends_in_total(literals):
@@ -149,8 +151,8 @@ class Table:
             raise self.error(
                 row,
                 column,
-                f"{_show(self.rows[row][column])} has a decimal {_MARK_NAMES[other]}, but "
-                f"{_show(self.rows[first][column])} in row {self.row_numbers[first]} has a "
+                f"{quote(self.rows[row][column])} has a decimal {_MARK_NAMES[other]}, but "
+                f"{quote(self.rows[first][column])} in row {self.row_numbers[first]} has a "
                 f"decimal {_MARK_NAMES[mark]}; use one of them throughout",
             )
         return next(iter(proofs), None)
@@ -173,14 +175,10 @@ class Table:
         raise self.error(
             row,
             column,
-            f"{_show(text)} is ambiguous: it could be {small} or {large}; "
+            f"{quote(text)} is ambiguous: it could be {small} or {large}; "
             "write it with no separator of thousands, or with a fourth decimal",
         )
 
 
 def _fold(name: str) -> str:
     return " ".join(unicodedata.normalize("NFKC", name).translate(_PLAIN_MARKS).casefold().split())
-
-
-def _show(cell: str) -> str:
-    return repr(cell if len(cell) <= 40 else cell[:37] + "...")

@@ -9,7 +9,7 @@ import operator
 from collections import Counter
 from fractions import Fraction
 
-from dpmodel.language import syntax as s
+from dpmodel import syntax as s
 
 OPERATORS = {
     "+": operator.add,

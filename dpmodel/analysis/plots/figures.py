@@ -1,7 +1,6 @@
 """Choose the picture for a result, and save it."""
 
 from collections.abc import Mapping
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from dpmodel.analysis.comparison import Comparison
@@ -9,8 +8,9 @@ from dpmodel.analysis.simulation import Simulation
 from dpmodel.analysis.summary import Summary
 from dpmodel.analysis.sweeps.table import Sweep
 from dpmodel.errors import ModelError, import_extra
-from dpmodel.formats.atomic import FilePath, write_bytes
+from dpmodel.formats.atomic import write_bytes
 from dpmodel.names import Value
+from dpmodel.paths import FilePath, as_path
 from dpmodel.solver import Evaluation
 
 if TYPE_CHECKING:
@@ -31,6 +31,8 @@ def plot(
     long-run distribution: as lines for one state variable, heat maps for two, and the most visited
     slices for more. `at` fixes some of the variables.
     """
+    if not isinstance(at, Mapping | None):
+        raise ModelError(f"at must map variables to values, not be a {type(at).__name__}")
     kind = None if path is None else picture_format(path)
     figure = _draw(result, at or {})
     if path is not None:
@@ -41,7 +43,7 @@ def plot(
 
 def picture_format(path: FilePath) -> str:
     """Return the format that a file's extension names, if it can be drawn here."""
-    kind = Path(path).suffix.lower().removeprefix(".")
+    kind = as_path(path).suffix.lower().removeprefix(".")
     if kind not in _FORMATS:
         raise ModelError(f"{path}: a picture's name must end in .png, .svg, .pdf or .jpg")
     import_extra("matplotlib", "plot")

@@ -10,8 +10,8 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from dpmodel.analysis.grid import holds_labels
-from dpmodel.language.source import printable
 from dpmodel.names import Column
+from dpmodel.text.display import printable
 
 # Paul Tol's bright and muted colours, which colour-blind readers can tell apart.
 COLOURS = (

@@ -14,9 +14,10 @@ from dpmodel.analysis.sweeps.grid import Grid, make_grid, plain
 from dpmodel.analysis.sweeps.job import Job, Outcome, Params, digest
 from dpmodel.analysis.sweeps.table import Sweep, SweepPoint
 from dpmodel.errors import ModelError, SolveWarning
-from dpmodel.formats.atomic import FilePath, check_writable, write_text
+from dpmodel.formats.atomic import check_writable, write_text
 from dpmodel.formats.models import COMPILED
 from dpmodel.language import Model, read_model
+from dpmodel.paths import FilePath
 from dpmodel.progress import Progress, ProgressCallback
 from dpmodel.solver.options import check_count
 
@@ -53,6 +54,8 @@ def sweep(
     # Imported here, since SQLite and subprocesses would slow the start of every command.
     from dpmodel.analysis.sweeps.journal import open_journal
 
+    if not isinstance(params, Mapping | None):
+        raise ModelError(f"params must map names to values, not be a {type(params).__name__}")
     grid, fixed = make_grid(vary), plain(params or {})
     model = _model(model)
     _check_names(model, grid, fixed)

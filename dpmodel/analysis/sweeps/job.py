@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-from dpmodel import solver
+from dpmodel import solver, syntax
 from dpmodel.analysis.named_policy import NamedPolicy
 from dpmodel.analysis.summary import report_means
 from dpmodel.analysis.sweeps.table import SweepPoint
 from dpmodel.errors import ModelError, SolveError
-from dpmodel.language import Model, syntax
+from dpmodel.language import Model
 from dpmodel.mdp import MDP
 from dpmodel.solver.options import check_count, choose_objective
 

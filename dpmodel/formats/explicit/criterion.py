@@ -4,8 +4,9 @@ import re
 from pathlib import Path
 
 from dpmodel.errors import ModelError
-from dpmodel.formats.explicit.lines import error_in, quote
+from dpmodel.formats.explicit.lines import error_in
 from dpmodel.objective import Objective
+from dpmodel.text.display import quote
 
 _COMMENT = re.compile(r"dpmodel: (maximize|minimize) (\w+)(?:\((.*)\))?")
 _ARGUMENTS = {"order": ["order"], "discounted": ["discount"], "horizon": ["horizon", "discount"]}

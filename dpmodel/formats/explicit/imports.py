@@ -9,11 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 
 from dpmodel.errors import ModelError
-from dpmodel.formats.explicit.lines import Lines, error_in, quote
+from dpmodel.formats.explicit.lines import Lines, error_in
 from dpmodel.mdp import MDP, Notes
 from dpmodel.names import ActionKind, ActionNames, Column, StateNames, Variable
 from dpmodel.objective import Objective
 from dpmodel.system import Floats, Offsets
+from dpmodel.text.display import quote
 
 SUM_SLACK = 1e-5  # PRISM's own; files are often printed to 6 or 10 digits
 # Each label and reward model becomes a full column, which a short file must not multiply.

@@ -12,6 +12,7 @@ from dpmodel.errors import ModelError
 from dpmodel.formats.items import factorize, to_number
 from dpmodel.progress import Progress, ProgressCallback
 from dpmodel.system import MAX_INDEX, Floats, Indices, Offsets
+from dpmodel.text.display import quote
 
 Flags = NDArray[np.bool_]
 
@@ -23,11 +24,6 @@ _CHUNK = 1 << 20  # characters that are split at once
 def error_in(path: Path, line: int | None, message: str) -> ModelError:
     """Return an error that names a file, and its line if there is one to blame."""
     return ModelError(f"{path}{'' if line is None else f':{line}'}: error: {message}", line)
-
-
-def quote(text: str) -> str:
-    """Show a piece of a file in a message, however long or odd it is."""
-    return repr(text if len(text) <= 40 else text[:37] + "...")
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,7 +18,7 @@ from dpmodel.formats.explicit.imports import (
     distributions,
     group_labels,
 )
-from dpmodel.formats.explicit.lines import Flags, Lines, error_in, quote, split_lines
+from dpmodel.formats.explicit.lines import Flags, Lines, error_in, split_lines
 from dpmodel.formats.explicit.valuations import states_from_comments
 from dpmodel.formats.items import to_number
 from dpmodel.mdp import MDP
@@ -26,6 +26,7 @@ from dpmodel.objective import Objective
 from dpmodel.progress import ProgressCallback
 from dpmodel.system import Floats, Offsets
 from dpmodel.text import read_text
+from dpmodel.text.display import quote
 
 NO_NAME = "__NOLABEL__"
 

@@ -23,13 +23,14 @@ from dpmodel.formats.explicit.imports import (
     group_labels,
     refuse_repeats,
 )
-from dpmodel.formats.explicit.lines import Lines, error_in, quote, split_lines
+from dpmodel.formats.explicit.lines import Lines, error_in, split_lines
 from dpmodel.formats.explicit.valuations import states_from_table
 from dpmodel.mdp import MDP
 from dpmodel.objective import Objective
 from dpmodel.progress import ProgressCallback
 from dpmodel.system import MAX_INDEX, Floats, Offsets
 from dpmodel.text import read_text
+from dpmodel.text.display import quote
 
 _COMMENT = re.compile(r"#.*")
 _LEADING_COMMENTS = re.compile(r"(?:\s*+#.*+)*+")

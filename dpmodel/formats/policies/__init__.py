@@ -2,11 +2,12 @@
 
 import numpy as np
 
-from dpmodel.formats.atomic import FilePath
+from dpmodel.errors import ModelError
 from dpmodel.formats.policies.actions import find_pairs
 from dpmodel.formats.policies.columns import find_columns
 from dpmodel.formats.policies.states import find_rows
 from dpmodel.mdp import MDP
+from dpmodel.paths import FilePath, as_path
 from dpmodel.system import Offsets
 from dpmodel.text import read_table
 
@@ -17,7 +18,9 @@ def read_policy(mdp: MDP, path: FilePath) -> Offsets:
     The file has a column for each state variable, `action`, and the arguments. If it also has
     the later periods of a horizon, `action.2` and on, the result has a row for each period.
     """
-    table = read_table(path)
+    if not isinstance(mdp, MDP):
+        raise ModelError(f"read_policy takes an MDP first, not a {type(mdp).__name__}")
+    table = read_table(as_path(path))
     columns = find_columns(mdp, table)
     rows = find_rows(mdp, table, columns.variables)
     pairs = find_pairs(mdp, table, rows, columns.action, columns.arguments)

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from dpmodel.language import syntax
+from dpmodel import syntax
 from dpmodel.language.compiler.arithmetic import SLACK
 from dpmodel.language.compiler.chances import NOISE, as_rates, divisors, outcomes_of, wrong_sum
 from dpmodel.language.compiler.expressions import Evaluator

@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
+from dpmodel import syntax
 from dpmodel.errors import ModelError
-from dpmodel.language import syntax
 from dpmodel.language.compiler.bodies import Body
 from dpmodel.language.compiler.choices import Choices
 from dpmodel.language.compiler.faults import Fault, blaming

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dpmodel.language import syntax
+from dpmodel import syntax
 from dpmodel.language.compiler.domains import Domain, nameable
 from dpmodel.language.compiler.expressions import Evaluator
 from dpmodel.language.compiler.faults import blaming

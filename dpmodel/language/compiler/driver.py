@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
+from dpmodel import syntax
 from dpmodel.errors import ModelError
-from dpmodel.language import syntax
 from dpmodel.language.compiler.budget import Budget
 from dpmodel.language.compiler.build import Built, build, compiling, per_state, to_error
 from dpmodel.language.compiler.expressions import Evaluator

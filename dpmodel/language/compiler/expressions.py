@@ -6,8 +6,8 @@ from typing import Any
 
 import numpy as np
 
+from dpmodel import syntax
 from dpmodel.errors import ModelError
-from dpmodel.language import syntax
 from dpmodel.language.compiler import distributions
 from dpmodel.language.compiler.arithmetic import Arithmetic, compare
 from dpmodel.language.compiler.budget import Budget

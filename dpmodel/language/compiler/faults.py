@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 from numpy.typing import NDArray
 
-from dpmodel.language.syntax import Node
+from dpmodel.syntax import Node
 
 if TYPE_CHECKING:
     from dpmodel.language.compiler.frames import Frame

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from dpmodel.language import syntax
+from dpmodel import syntax
 from dpmodel.language.compiler.frames import STATE
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from dpmodel.language import syntax
+from dpmodel import syntax
 from dpmodel.language.compiler.bodies import Body, Effects
 from dpmodel.language.compiler.budget import format_count
 from dpmodel.language.compiler.choices import Choices

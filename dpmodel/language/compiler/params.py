@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from dpmodel.language import syntax
+from dpmodel import syntax
 from dpmodel.language.compiler.expressions import Evaluator
 from dpmodel.language.compiler.faults import Fault
 from dpmodel.language.compiler.frames import Frame

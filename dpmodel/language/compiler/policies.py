@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from dpmodel.language import syntax
+from dpmodel import syntax
 from dpmodel.language.compiler.arithmetic import SLACK
 from dpmodel.language.compiler.faults import Fault, blaming, first
 from dpmodel.language.compiler.frames import Frame

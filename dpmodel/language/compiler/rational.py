@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from dpmodel import syntax
 from dpmodel.errors import ModelError
-from dpmodel.language import syntax
 from dpmodel.language.compiler.budget import Budget
 from dpmodel.language.compiler.build import Built, build, compiling, per_state
 from dpmodel.language.compiler.expressions import Evaluator

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 from itertools import count
 from types import UnionType
 
-from dpmodel.language import syntax
+from dpmodel import syntax
 from dpmodel.language.compiler.mentions import Mentions
 
 _FEW_DRAWS = 4  # a sum of rewards that needs more is paid term by term

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence
 
 import numpy as np
 
-from dpmodel.language import syntax
+from dpmodel import syntax
 from dpmodel.language.compiler.arithmetic import NARROW
 from dpmodel.language.compiler.budget import format_count
 from dpmodel.language.compiler.expressions import Evaluator
