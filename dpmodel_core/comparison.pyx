@@ -11,7 +11,7 @@ from libc.stdint cimport INT32_MAX
 from dpmodel_core.equation cimport source
 from dpmodel_core.noisy cimport Noisy, add_times, exact, tolerance
 from dpmodel_core.offsets cimport (
-    GROUND, NO_STATE, Blend, Sum, add_to_blend, blend_from, distance, point_of, term,
+    GROUND, NO_STATE, Blend, Sum, add_to_blend, between, blend_from, distance, point_of,
 )
 from dpmodel_core.process cimport Arrays
 
@@ -53,10 +53,8 @@ cdef Lead difference(
     cdef int32_t t, i = a.pair_rows[k], j = a.pair_rows[rival]
     cdef int64_t p = a.row_starts[i], q = a.row_starts[j]
     cdef double own, other, most = 0, balance = 0, mass = 0
-    cdef Blend blend = blend_from(point_of(e.values, origin), term(exact(0)))
-    own, other = e.reward_scale * a.rewards[k], e.reward_scale * a.rewards[rival]
-    if own != other:
-        blend.total.value, blend.size = own - other, fabs(own) + fabs(other)
+    cdef Sum earned = between(e.reward_scale * a.rewards[k], e.reward_scale * a.rewards[rival])
+    cdef Blend blend = blend_from(point_of(e.values, origin), earned)
     centre[0] = NO_STATE
     while i != j and (p < a.row_starts[i + 1] or q < a.row_starts[j + 1]):
         t = min(target_at(a, i, p), target_at(a, j, q))

@@ -4,7 +4,7 @@ from libc.math cimport fabs
 from libc.stdint cimport int32_t
 
 from dpmodel_core.noisy cimport exact, tolerance
-from dpmodel_core.offsets cimport Sum, Values, joined, scaled, term, value_of
+from dpmodel_core.offsets cimport Sum, Values, less_value, term
 from dpmodel_core.process cimport Arrays
 
 
@@ -21,9 +21,10 @@ cdef struct Equation:
 
 cdef inline Sum source(const Equation* e, int32_t s, double reward) noexcept nogil:
     """Return r^j - v^(j-1) in state s."""
-    cdef Sum total = term(exact(e.reward_scale * reward))
+    cdef double earned = e.reward_scale * reward
+    cdef Sum total = term(exact(earned))
     if e.previous != NULL:
-        total = joined(total, scaled(-e.previous_scale, value_of(e.previous, s)))
+        total = less_value(earned, e.previous_scale, e.previous, s)
     if e.order <= 0 and fabs(total.amount.value) <= tolerance(total.amount, total.size):
         return term(exact(0))  # a reward that equals the gain, however long it is earned
     return total

@@ -7,6 +7,9 @@ v^j = w^j e + d^j, where d^j is 0 at the anchor, and the next order's equation i
 
 whose matrix is F. Forward substitution gives w^j, which completes v^j. The back substitution for
 d^(j+1) waits until that order is wanted. So every value written is a true coefficient.
+
+A class that earns one reward nearly always has a gain of that reward less, say, 1e-20, and the
+small part is what sets its states apart. So that reward, the par, is then held apart from the rest.
 """
 
 from libc.float cimport DBL_EPSILON
@@ -17,7 +20,7 @@ from dpmodel_core.class_solver cimport KRYLOV, solve_by_krylov
 from dpmodel_core.equation cimport source
 from dpmodel_core.exits cimport gather_exits
 from dpmodel_core.noisy cimport (
-    add_times, exact, is_zero, noise, over, rounded, snapped, times,
+    add_times, exact, is_zero, noise, over, plus, rounded, snapped, times,
 )
 from dpmodel_core.offsets cimport (
     GROUND, Blend, Point, Sum, Values, add_to_blend, blend_from, joined, lift_root, new_offset,
@@ -28,6 +31,7 @@ from dpmodel_core.substitution cimport substitute_back, substitute_forward
 from dpmodel_core.triangular cimport solve_lower
 
 cdef double LEAST_OUTFLOW = 1e-295  # rewards are scaled to 1, so values stay within range
+cdef double NEAR_PAR = 1e-3
 
 
 cdef int solve_transient_state(
@@ -74,6 +78,7 @@ cdef int solve_recurrent_state(
 ) except -1 nogil:
     cdef int32_t root = new_root(e.values)
     e.values.bases[s], e.values.deviations[s] = root, exact(0)
+    lift_root(e.values, root, following.reward_scale * sweep.rewards[s], exact(0))
     return set_offset(e, root, recurrent_source(sweep, following, s, e.values))
 
 
@@ -81,24 +86,35 @@ cdef int solve_recurrent(
     Sweep* sweep, const Equation* e, const Equation* following, Block* block, Noisy* b
 ) except -1 nogil:
     cdef Values* v = e.values
-    cdef int32_t m, root = new_root(v)
+    cdef int32_t root = new_root(v)
     cdef Noisy offset
     if sweep.first:
         spread(v, block, root, NULL, 0)
     else:
         finish_deviations(sweep, e, block, root, b)
+    find_offset(sweep, v, following, block, b, &offset)
+    cdef double par = following.reward_scale * sweep.rewards[block.states[block.solver.anchor]]
+    if fabs(offset.value - par) < NEAR_PAR * fabs(par):
+        lift_root(v, root, par, exact(0))
+        find_offset(sweep, v, following, block, b, &offset)
+    return set_offset(e, root, offset)
+
+
+cdef int find_offset(
+    Sweep* sweep, Values* v, const Equation* following, Block* block, Noisy* b, Noisy* offset
+) except -1 nogil:
+    """Begin the solve with F, whose upper factor has the spike L^-1 e as its last column."""
+    cdef int32_t m
     for m in range(block.n):
         b[m] = recurrent_source(sweep, following, block.states[m], v)
-    if block.solver.route == KRYLOV and iterate(sweep, v, block, b, &offset):
-        return set_offset(e, root, offset)
-
-    # The last column of F's upper factor is the spike L^-1 e.
+    if block.solver.route == KRYLOV and iterate(sweep, v, block, b, offset):
+        return 0
     cdef const double* spike = block.solver.update.spike
     substitute_forward(block, b, v)
-    offset = over(b[block.solver.anchor], spike[block.solver.anchor])
+    offset[0] = over(b[block.solver.anchor], spike[block.solver.anchor])
     for m in range(block.n):
-        b[m] = rounded(add_times(b[m], -spike[m], offset), fabs(b[m].value), &v.random)
-    return set_offset(e, root, offset)
+        b[m] = rounded(add_times(b[m], -spike[m], offset[0]), fabs(b[m].value), &v.random)
+    return 0
 
 
 cdef int finish_deviations(
@@ -117,7 +133,12 @@ cdef int finish_deviations(
 
 
 cdef inline int set_offset(const Equation* e, int32_t root, Noisy offset) noexcept nogil:
-    lift_root(e.values, root, snapped(offset) if e.order < 0 else offset)
+    """Below the bias, what rounding could explain is 0."""
+    cdef double par = e.values.offsets[root].par
+    if e.order < 0 and is_zero(snapped(plus(offset, exact(par)))):
+        lift_root(e.values, root, -par, exact(0))
+    else:
+        lift_root(e.values, root, 0, snapped(offset) if e.order < 0 else offset)
     return 0
 
 

@@ -10,6 +10,7 @@ from dpmodel_core.runtime cimport poll
 from dpmodel_core.scores cimport Scorer, Scores, score
 
 cdef double SLACK = 1e-11  # a pair is replaced only by one that is better by this share
+cdef double MOST_TERMS = 128  # for each state, up to which every pair's row is multiplied afresh
 cdef double LEAST_EXIT = 1e-3  # a state that stays put is updated as if it left this often
 
 
@@ -24,7 +25,8 @@ def sweep(
 ):
     """Set each state in `order` to its best pair, and to discount (r - gain + P values).
 
-    Returns the number of pairs that changed. Shared rows are multiplied once, beforehand.
+    Returns the number of pairs that changed. Rows that are much shared and long are multiplied
+    once, beforehand, and so carry no news within the sweep.
     """
     cdef const Arrays* a = &process.arrays
     process.check_policy(pairs)
@@ -35,6 +37,8 @@ def sweep(
     cdef int32_t s
     with nogil:
         scorer.prepare(reward_scale, &values[0])
+        if <double>a.n_pairs * a.row_starts[a.n_rows] <= MOST_TERMS * a.n_rows * a.n_states:
+            scorer.scores.row_values = NULL
         for m in range(order.shape[0]):
             s = order[m]
             if not 0 <= s < a.n_states:

@@ -27,6 +27,7 @@ cdef enum:  # what is known of a pair
     TIED = 1
     BLURRED = 2  # its tie in bias was too coarse to see differences as large as the rewards
     DISTINCT = 4  # at some interest rate it differs from the leader
+    MATERIAL = 8  # and by an amount that could matter
 
 cdef enum:
     NOT_LEVEL = -1
@@ -34,11 +35,14 @@ cdef enum:
 # A pair leaves a tie at this share of the tolerance, so that a new leader is not displaced back.
 cdef double LEAVING_SHARE = 0.25
 cdef double BLUR = 1e-3  # of the largest reward
+# A material lead is this share of the largest reward, and this many tolerances.
+cdef double MATERIAL_SHARE = 1e-12, MATERIAL_LEAD = 4096
 
 
 cdef struct Round:
     Equation equation
     Scores scores
+    double patience  # a lead must be this many tolerances to displace a leader
     double margin  # scores further than this below the best are surely worse
     bint opening  # every pair is tied, and `flags` and `contested` are unset
     const int32_t* levels  # by row: the offset that all its targets have exactly; or NULL
@@ -69,6 +73,7 @@ cdef class Contest:
     cdef uint8_t[::1] flags
     cdef uint8_t[::1] open_states
     cdef int32_t[::1] levels
+    cdef public double patience
     cdef readonly int64_t displaced  # states whose leader changed in the last round
     cdef readonly int64_t contested  # states that still have a tie
     cdef readonly int32_t doubt  # -1, or a state that the last round may have misjudged
@@ -78,6 +83,7 @@ cdef class Contest:
     def __cinit__(self, Process process not None, int threads):
         cdef const Arrays* a = &process.arrays
         self.process, self.scorer = process, Scorer(process, threads)
+        self.patience = 1
         self.flags = np.zeros(a.n_pairs, np.uint8)
         self.open_states = np.zeros(a.n_states, np.uint8)
         self.levels = np.empty(self.scorer.row_values.shape[0], np.int32)
@@ -123,8 +129,9 @@ cdef class Contest:
                 if round.contested[s]:
                     probe_state(&round, s)
 
-    def drop_lasting_ties(self):
-        """End the ties that no probe could break."""
+    def drop_lasting_ties(self, bint keep_slight):
+        """End the ties that no probe could break, and perhaps those that it only just could."""
+        cdef int kept = DISTINCT if keep_slight else MATERIAL
         cdef const Arrays* a = &self.process.arrays
         cdef int32_t s
         cdef int64_t k
@@ -135,7 +142,7 @@ cdef class Contest:
                     continue
                 self.open_states[s] = False
                 for k in range(a.pair_starts[s], a.pair_starts[s + 1]):
-                    if self.flags[k] & DISTINCT:
+                    if self.flags[k] & kept:
                         self.open_states[s] = True
                         self.blurred = s if self.flags[k] & BLURRED else self.blurred
                     elif k != self.leading[s]:
@@ -151,7 +158,8 @@ cdef class Contest:
         if latest.values.level != GROUND:
             return False
         expansion.describe(latest.order, &round.equation)
-        round.margin = 4 * self.process.largest_sum * tolerance(
+        round.patience = max(self.patience, 1)
+        round.margin = 4 * round.patience * self.process.largest_sum * tolerance(
             Noisy(0, latest.largest_noise, 0, 0), 2 * latest.largest + (latest.order == 0)
         )
         round.opening, round.levels = self.opening, NULL
@@ -225,10 +233,12 @@ cdef void judge_closely(const Round* round, int32_t s, int64_t top, Tally* tally
     cdef int64_t k, leader = round.leaders[s] if round.flags[round.leaders[s]] else top
     cdef int64_t first = a.pair_starts[s], end = a.pair_starts[s + 1], unchecked = first
     cdef bint contested = False
-    if top != leader and wins(lead_over(round, s, top, leader)):
+    if top != leader and wins(round, lead_over(round, s, top, leader), round.flags[top]):
+        round.flags[leader] = 0
         leader = top
     for k in range(first, end):
         if round.flags[k] and k != leader and challenge(round, s, k, leader, tally):
+            round.flags[leader] = 0
             leader, unchecked = k, k
     for k in range(first, unchecked):
         if round.flags[k]:
@@ -246,17 +256,21 @@ cdef inline bint challenge(
     """Return whether pair k beats the leader. If it does not, update its flags."""
     cdef const Arrays* a = round.scores.arrays
     cdef int order = round.equation.order
+    cdef int64_t former = round.leaders[s]
     cdef Lead lead = lead_over(round, s, k, leader)
-    if wins(lead):
+    if wins(round, lead, round.flags[k]):
         return True
     if order < 0 and lead.amount == 0 == lead.tolerance:
         return False
-    if lead.amount < -LEAVING_SHARE * lead.tolerance:
-        if order > 0 and (round.flags[k] & BLURRED or -lead.amount < CLEAR_LEAD * lead.tolerance):
+    cdef bint ahead = order > 0 and lead.amount > lead.tolerance
+    if ahead or lead.amount < -LEAVING_SHARE * lead.tolerance:
+        if order > 0 and is_doubtful(lead, round.flags[k]):
             tally.doubt = s
         round.flags[k] = 0
     elif order >= 0 and a.pair_rows[k] == a.pair_rows[leader]:
         round.flags[k] = 0  # the same row and reward: no later order can differ
+    elif leader != former and not wins(round, lead_over(round, s, k, former), round.flags[k]):
+        round.flags[k] = 0  # a coarse tie with the new leader must not undo its improvement
     else:
         tally.widest = max(tally.widest, lead.tolerance)
         if order == 0 and lead.tolerance > BLUR:
@@ -266,8 +280,15 @@ cdef inline bint challenge(
     return False
 
 
-cdef inline bint wins(Lead lead) noexcept nogil:
-    return lead.amount > lead.tolerance
+cdef inline bint wins(const Round* round, Lead lead, uint8_t flags) noexcept nogil:
+    """Past the bias, a slight lead is mostly the echo of a slighter one at an earlier order, which
+    may have had the other sign. Unless the pairs really differ, it is no reason to change."""
+    cdef bint slight = round.equation.order > 0 and not flags & MATERIAL
+    return lead.amount > max(round.patience, CLEAR_LEAD if slight else 1) * lead.tolerance
+
+
+cdef inline bint is_doubtful(Lead lead, uint8_t flags) noexcept nogil:
+    return flags & BLURRED or (flags & MATERIAL and fabs(lead.amount) < CLEAR_LEAD * lead.tolerance)
 
 
 cdef inline Lead lead_over(const Round* round, int32_t s, int64_t k, int64_t rival) noexcept nogil:
@@ -286,6 +307,8 @@ cdef void probe_state(const Round* round, int32_t s) noexcept nogil:
             lead = lead_over(round, s, k, round.leaders[s])
             if fabs(lead.amount) > lead.tolerance:
                 round.flags[k] |= DISTINCT
+            if fabs(lead.amount) > max(MATERIAL_LEAD * lead.tolerance, MATERIAL_SHARE):
+                round.flags[k] |= MATERIAL
 
 
 def leads(Expansion expansion not None, int32_t s, int64_t own):

@@ -19,7 +19,8 @@ cdef struct Sum:
 
 
 cdef struct Offset:
-    Sum total  # its value
+    double par  # a reward that its root's class earns nearly always, or 0; see evm.pyx
+    Sum total  # its value minus `par`
     Sum step  # its value minus its parent's
     Sum leap  # its value minus that of `ancestor`
     int32_t parent
@@ -61,8 +62,8 @@ cdef int reset_offsets(Values* v) except -1 nogil
 # Adds an offset of value 0 that starts a tree of its own, and returns it.
 cdef int32_t new_root(Values* v) except -1 nogil
 cdef int32_t new_offset(Values* v, int32_t parent, Noisy rise) except -1 nogil
-# Gives a value to the newest root, and so to all offsets made since.
-cdef void lift_root(Values* v, int32_t root, Noisy value) noexcept nogil
+# Adds to the value of the newest root, and so to all offsets made since.
+cdef void lift_root(Values* v, int32_t root, double par, Noisy value) noexcept nogil
 # Returns offset a minus offset b, from the steps between them alone.
 cdef Sum offset_gap(const Values* v, int32_t a, int32_t b) noexcept nogil
 
@@ -87,10 +88,22 @@ cdef inline Sum scaled(double w, Sum a) noexcept nogil:
     return Sum(times(w, a.amount), fabs(w) * a.size)
 
 
+cdef inline Sum between(double a, double b) noexcept nogil:
+    """Return a - b for two of the model's numbers. Equal ones were rounded alike."""
+    return Sum(exact(a - b), 0 if a == b else fabs(a) + fabs(b))
+
+
+cdef inline Sum less_value(double a, double scale, const Values* v, int32_t s) noexcept nogil:
+    """Return a - scale v(s)."""
+    cdef const Offset* offset = v.offsets + (v.bases[s] if v.level == GROUND else v.level)
+    cdef Sum rest = offset.total
+    if v.level == GROUND:
+        rest = joined(rest, term(v.deviations[s]))
+    return joined(between(a, scale * offset.par), scaled(-scale, rest))
+
+
 cdef inline Sum value_of(const Values* v, int32_t s) noexcept nogil:
-    if v.level != GROUND:
-        return v.offsets[v.level].total
-    return joined(v.offsets[v.bases[s]].total, term(v.deviations[s]))
+    return less_value(0, -1, v, s)
 
 
 cdef inline int32_t promote(Values* v, int32_t s) except -1 nogil:

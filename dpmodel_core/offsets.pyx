@@ -22,7 +22,7 @@ cdef int32_t new_root(Values* v) except -1 nogil:
     if b == v.capacity:
         v.offsets = <Offset*>reallocate(v.offsets, capacity if capacity > b else -1, sizeof(Offset))
         v.capacity = capacity
-    v.offsets[b] = Offset(zero, zero, zero, b, b, 0, b)
+    v.offsets[b] = Offset(0, zero, zero, zero, b, b, 0, b)
     v.n_offsets += 1
     return b
 
@@ -33,7 +33,7 @@ cdef int32_t new_offset(Values* v, int32_t parent, Noisy rise) except -1 nogil:
     cdef const Offset* above = v.offsets + parent
     cdef const Offset* beyond = v.offsets + above.ancestor
     v.offsets[b] = Offset(
-        joined(above.total, step), step, step, parent, parent, above.depth + 1, above.root
+        above.par, joined(above.total, step), step, step, parent, parent, above.depth + 1, above.root
     )
     if above.depth - beyond.depth == beyond.depth - v.offsets[beyond.ancestor].depth:
         v.offsets[b].ancestor = beyond.ancestor
@@ -41,9 +41,10 @@ cdef int32_t new_offset(Values* v, int32_t parent, Noisy rise) except -1 nogil:
     return b
 
 
-cdef void lift_root(Values* v, int32_t root, Noisy value) noexcept nogil:
+cdef void lift_root(Values* v, int32_t root, double par, Noisy value) noexcept nogil:
     cdef int32_t b
     for b in range(root, v.n_offsets):
+        v.offsets[b].par += par
         v.offsets[b].total = joined(v.offsets[b].total, term(value))
 
 
@@ -54,7 +55,7 @@ cdef Sum offset_gap(const Values* v, int32_t a, int32_t b) noexcept nogil:
     if a == b:
         return rise
     if a == GROUND or b == GROUND or tree[a].root != tree[b].root:
-        return less(tree[a].total, tree[b].total)
+        return joined(between(tree[a].par, tree[b].par), less(tree[a].total, tree[b].total))
     while tree[a].depth > tree[b].depth:
         a = climb(tree + a, tree[tree[a].ancestor].depth >= tree[b].depth, &rise)
     while tree[b].depth > tree[a].depth:

@@ -17,6 +17,9 @@ from dpmodel_core.improvement import Contest
 # these unrelated interest rates as well, it is taken to be zero: a tie that lasts for ever.
 PROBE_ORDER = 2
 PROBE_RATES = (9.7, 1.07, 0.113, 0.0127, 0.00131, 0.000137)
+_SLIGHT_ORDER = 24  # ties that the probes could only just break end here
+_MOST_PATIENCE, _PATIENCE_STEP = 16**4, 16
+_UNMOVED = 1e-8  # a change in values, beside the largest, that near-ties can account for
 _SHARP = -30  # log2 of a tolerance, beside the largest reward, within which a tie is beyond doubt
 
 
@@ -35,7 +38,7 @@ class Verdict:
     state: int = -1
     displaced: int = 0  # the states that improved at `order`
     better: Offsets | None = None
-    values: dict[int, Floats] = field(default_factory=dict)  # through order 0, unless IMPROVED
+    values: dict[int, Floats] = field(default_factory=dict)  # of the unbeaten orders through 0
     # Gain and bias as the kernels hold them, until the next policy; only if one of them improved.
     stored: dict[int, Floats] = field(default_factory=dict)
 
@@ -48,6 +51,7 @@ class Examiner:
         self._problem = problem
         self._contest = Contest(problem.process, problem.threads)
         self._stopwatch = stopwatch
+        self._unbeaten: dict[int, Floats] = {}  # the last policy's values, where none improved
 
     def examine(self, pairs: Offsets, last_order: int, rho: float = 0) -> Verdict:
         """Compare through `last_order`, at least 0. Raises OverflowError."""
@@ -61,7 +65,19 @@ class Examiner:
             self._beyond_bias(verdict, pairs, last_order)
         if verdict.outcome is Outcome.IMPROVED:
             verdict.better = self._contest.leaders
+        self._unbeaten = verdict.values if rho == 0 else {}
         return verdict
+
+    def be_more_patient(self) -> bool:
+        """Ask for wider leads before an action is replaced. Returns False if that is at its limit.
+
+        An action that trails by less than its tolerance can win at the next order. Its loss then
+        adds up over the visits, until it shows and the change is undone.
+        """
+        if self._contest.patience >= _MOST_PATIENCE:
+            return False
+        self._contest.patience *= _PATIENCE_STEP
+        return True
 
     def _through_bias(self, verdict: Verdict) -> None:
         """Improve on gain and bias together. Values that are out of range may still show a better
@@ -77,8 +93,18 @@ class Examiner:
             verdict.stored[coefficient.order] = coefficient.stored()
             if verdict.outcome is not Outcome.IMPROVED:
                 overflowed |= not self._record(verdict, coefficient)
+            elif verdict.order == coefficient.order and self._is_relapse(coefficient):
+                self.be_more_patient()
         if verdict.outcome is not Outcome.IMPROVED and (overflowed or expansion.shortened):
             raise OverflowError
+
+    def _is_relapse(self, coefficient: Coefficient) -> bool:
+        """Tell whether the last policy was unbeaten at this order, and had much the same values."""
+        earlier = self._unbeaten.get(coefficient.order)
+        if earlier is None:
+            return False
+        stored = np.ldexp(earlier * self._problem.sign, -coefficient.exponent)
+        return bool(np.abs(stored - coefficient.stored()).max() <= _UNMOVED * coefficient.largest)
 
     def _record(self, verdict: Verdict, coefficient: Coefficient) -> bool:
         """Keep a coefficient, if it is within range. The first reward is never discounted."""
@@ -100,6 +126,8 @@ class Examiner:
             verdict.state = max(verdict.state, contest.doubt)
             if contest.contested and expansion.order == PROBE_ORDER:
                 self._drop_lasting_ties(pairs)
+            if expansion.order >= max(PROBE_ORDER, min(_SLIGHT_ORDER, last_order)):
+                contest.drop_lasting_ties(keep_slight=False)
         if contest.blurred >= 0 and expansion.order < PROBE_ORDER:
             self._drop_lasting_ties(pairs)
         verdict.state = max(verdict.state, contest.blurred)
@@ -131,4 +159,4 @@ class Examiner:
                 discounted.set_policy(pairs, rho)
                 next_coefficient(discounted)
                 self._contest.probe(discounted)
-            self._contest.drop_lasting_ties()
+            self._contest.drop_lasting_ties(keep_slight=True)

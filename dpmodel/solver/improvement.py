@@ -17,7 +17,7 @@ from dpmodel.system import Floats, Offsets
 
 DEFAULT_MAX_ORDER = 100
 _PART_POLICIES = 50
-_DETOUR_RATE = 1e-9  # values at this interest rate are within range, whatever the policy
+_DETOUR_RATE = 1e-7  # at this interest rate plain doubles can rank any policy's values
 
 
 @dataclass(frozen=True)
@@ -47,6 +47,7 @@ class PolicySearch:
         self._examiner = Examiner(problem, self.stopwatch)
         self._look_ahead = LookAhead(problem)
         self._policies = self._fill = 0
+        self._detoured = False
         self._latest: Offsets = np.empty(0, np.int64)
         n_states = problem.mdp.n_states
         self._max_iterations = goal.max_iterations or max(10_000, 2 * n_states)
@@ -80,11 +81,15 @@ class PolicySearch:
         except OverflowError:
             if self._goal.rho > 0:
                 raise
-        # A poor policy may have values beyond range, though the best one has not.
-        return self._improve(self._improve(self._latest, _DETOUR_RATE).pairs, 0)
+        return self._detour(self._latest)
 
     def stats(self) -> Stats:
         return expansion_stats(self._examiner.expansion, self.stopwatch, self._policies, self._fill)
+
+    def _detour(self, pairs: Offsets) -> Found:
+        """Go by way of a discount, past poor policies whose values are huge or beyond range."""
+        self._detoured = True
+        return self._improve(self._improve(pairs, _DETOUR_RATE).pairs, 0)
 
     def _solve_part(self, pairs: Offsets, better: Offsets, rho: float) -> None:
         """Improve `better` further, in the part of the system where it differs, if that is small."""
@@ -105,9 +110,11 @@ class PolicySearch:
             if verdict.order >= best[0]:
                 best = verdict.order, pairs
             repeated = np.array_equal(verdict.better, checkpoint)
-            if repeated and self._look_ahead.active:
+            if repeated and (self._look_ahead.active or self._examiner.be_more_patient()):
                 self._look_ahead.active = False
                 return self._improve(verdict.better, rho)
+            if rho == 0 and self._look_ahead.is_blind and not self._detoured:
+                return self._detour(verdict.better)
             if repeated:
                 reason = "some policies are too close for doubles to rank (try --exact)"
                 return self._short(best[1], {}, best[0] - 1, reason)

@@ -21,6 +21,7 @@ _NATURAL_USES = 2  # after these, every other use follows the graph and not the 
 # The search is crawling if few states improve, or if it has gone on for long and most do not.
 _FEW_STATES, _LONG_SEARCH, _SMALL_SHARE = 4, 16, 0.1
 _SWEPT_PER_POLICY = 4  # pairs that can be swept for the price of evaluating one state
+_MOST_REFUSALS = 8
 _LARGEST_BIAS = 1e12  # in rewards; beyond it, plain doubles have lost the differences
 _GAIN_WEIGHT = 1e4  # how far a difference in gain outweighs all of the bias
 
@@ -29,20 +30,28 @@ class LookAhead:
     def __init__(self, problem: Problem) -> None:
         self.active = not problem.process.branching
         self._problem = problem
-        self._policies = self._uses = 0
+        self._policies = self._uses = self._refusals = 0
 
     def refine(self, verdict: Verdict, expansion: Expansion) -> None:
         """Change the better policy of a verdict on the expansion's policy."""
         self._policies += 1
-        if not self.active or verdict.better is None or 0 not in verdict.stored:
+        if not self.active or verdict.better is None:
             return
         zero = np.broadcast_to(0.0, len(verdict.better))
         gain = verdict.stored.get(-1, zero)
         if verdict.order < 0:
             self._sweep(verdict.better, gain.copy(), zero, reward_scale=0, discount=1)
-        elif self._is_crawling(verdict) and (values := _fold(gain, verdict.stored[0])) is not None:
-            discount = 1 / (1 + expansion.rho)
-            self._sweep(verdict.better, values, gain, expansion.reward_scale, discount)
+        elif verdict.order == 0 and self._is_crawling(verdict):
+            values, discount = _fold(gain, verdict.stored[0]), 1 / (1 + expansion.rho)
+            if values is None:
+                self._refusals += 1
+            else:
+                self._sweep(verdict.better, values, gain, expansion.reward_scale, discount)
+
+    @property
+    def is_blind(self) -> bool:
+        """Whether the search has long been crawling among values too large for these sweeps."""
+        return self._policies > _LONG_SEARCH and self._refusals > _MOST_REFUSALS
 
     def _is_crawling(self, verdict: Verdict) -> bool:
         """Wait until the policies have cost about as much as the sweeps will."""
