@@ -171,5 +171,7 @@ def test_a_scheduler_that_does_not_answer_is_named():
 
 @pytest.mark.parametrize("scheduler", ["", 8786, "tcp://127.0.0.1:port", "nonsense://127.0.0.1:0"])
 def test_what_is_no_address_is_refused(scheduler):
+    before = set(threading.enumerate())
     with pytest.raises(ModelError, match="address"):
         sweep(parse(STALL), {"price": [1]}, scheduler=scheduler)
+    assert "IO loop" not in {thread.name for thread in set(threading.enumerate()) - before}

@@ -54,7 +54,7 @@ def _connect(distributed: Any, scheduler: Any) -> Iterator[Any]:
     if not isinstance(scheduler, str) or not scheduler.strip():
         raise ModelError(f"the scheduler must be an address or a Dask Client, not {scheduler!r}")
     try:
-        client = distributed.Client(scheduler, set_as_default=False)
+        client = _new_client(distributed, scheduler)
     except ValueError as error:
         raise ModelError(f"'{scheduler}' is no address such as tcp://HOST:8786: {error}") from None
     except OSError as error:
@@ -63,6 +63,20 @@ def _connect(distributed: Any, scheduler: Any) -> Iterator[Any]:
         yield client
     finally:
         client.close()
+
+
+def _new_client(distributed: Any, address: str) -> Any:
+    """Dask leaves a client that fails to connect running, and collecting it can hang the next."""
+
+    class Client(distributed.Client):  # type: ignore[misc]
+        def start(self, **options: Any) -> None:
+            try:
+                super().start(**options)
+            except Exception:
+                self.close()
+                raise
+
+    return Client(address, set_as_default=False)
 
 
 def _portable_task() -> Callable[[bytes, bytes], bytes]:
