@@ -61,3 +61,6 @@ cdef int stationary(ClassSolver* s, const Generator* g, double* out) except -1 n
 
 # x <- A^-T x, for a transient class. This too may move `s` to a direct route.
 cdef int count_visits(ClassSolver* s, const Generator* g, double* x) except -1 nogil
+
+# Moves `s` from the Krylov route to a direct one, perhaps with another anchor.
+cdef int fall_back(ClassSolver* s, const Generator* g) except -1 nogil

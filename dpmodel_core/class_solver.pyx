@@ -233,7 +233,7 @@ cdef int prepare_class_by(
 
 
 cdef int fall_back(ClassSolver* s, const Generator* g) except -1 nogil:
-    """Move to a direct route. After an error, a Krylov route that `s` had is still in place."""
+    """After an error, a Krylov route that `s` had is still in place."""
     cdef Plans plans
     cdef int32_t anchor = s.anchor
     memset(&plans, 0, sizeof(plans))

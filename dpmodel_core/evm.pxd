@@ -15,6 +15,7 @@ cdef struct Sweep:
     double* plain[2]  # each as long as the largest block, as are the exits' weights
     int threads
     bint first
+    bint coarse  # a class on the Krylov route has an event too rare for it
     bint shortened  # a class lived too long for a double, and was given a shorter life
 
 

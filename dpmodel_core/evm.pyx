@@ -16,7 +16,7 @@ from libc.float cimport DBL_EPSILON
 from libc.math cimport fabs, ldexp
 from libc.stdint cimport int64_t
 
-from dpmodel_core.class_solver cimport KRYLOV, solve_by_krylov
+from dpmodel_core.class_solver cimport KRYLOV, fall_back, solve_by_krylov
 from dpmodel_core.equation cimport source
 from dpmodel_core.exits cimport gather_exits
 from dpmodel_core.noisy cimport (
@@ -27,11 +27,13 @@ from dpmodel_core.offsets cimport (
     new_root, offset_gap, offset_point, point_of, scaled, settle, value_of,
 )
 from dpmodel_core.process cimport Arrays
+from dpmodel_core.route_limits cimport AFFORDABLE_CLASS
 from dpmodel_core.substitution cimport substitute_back, substitute_forward
 from dpmodel_core.triangular cimport solve_lower
 
 cdef double LEAST_OUTFLOW = 1e-295  # rewards are scaled to 1, so values stay within range
 cdef double NEAR_PAR = 1e-3
+cdef double RESOLVED = 1e6  # an offset this many times its error has digits enough
 
 
 cdef int solve_transient_state(
@@ -217,16 +219,23 @@ cdef int iterate(Sweep* sweep, Values* v, Block* block, Noisy* b, Noisy* offset)
     cdef double* rhs = sweep.plain[0]
     cdef double* x = sweep.plain[1]
     cdef double[2] errors
-    cdef double inherited = 0, largest_rhs = 0, largest_x = 0
+    cdef double inherited = 0, low = 0, high = 0, largest_x = 0
     cdef int32_t m
     for m in range(block.n):
         rhs[m], x[m] = b[m].value, 0
-        inherited, largest_rhs = max(inherited, noise(b[m])), max(largest_rhs, fabs(rhs[m]))
+        inherited, low, high = max(inherited, noise(b[m])), min(low, rhs[m]), max(high, rhs[m])
+    cdef double largest_rhs = max(high, -low)
     offset[0] = exact(0)
     if not solve_by_krylov(
         &block.solver, &block.generator, rhs, x, &offset.value, errors, sweep.threads
     ):
         return False
+    # With terms of one sign nothing cancels, so a tiny offset is a rare event, which factors keep.
+    if (low == 0) != (high == 0) and fabs(offset.value) < RESOLVED * errors[1]:
+        if block.n <= AFFORDABLE_CLASS:
+            fall_back(&block.solver, &block.generator)
+            return False
+        sweep.coarse = True
     # The right-hand side's noise is taken to grow as its values did. The route's own estimates
     # are bounds, so they need none of the margin that a tolerance gives to noise.
     for m in range(block.n):

@@ -15,7 +15,8 @@ cdef class Expansion:
     cdef readonly Blocks blocks
     cdef readonly int degree  # 0 at a positive interest rate
     cdef readonly int order  # the last that is complete
-    cdef readonly bint shortened
+    cdef readonly bint shortened  # these two are as in a Sweep, for the policy so far
+    cdef readonly bint coarse
     cdef bint ready
     cdef int threads
     cdef int least_height

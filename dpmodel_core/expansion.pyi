@@ -12,6 +12,7 @@ class Expansion:
     degree: int
     order: int
     shortened: bool
+    coarse: bool
     reward_exponent: int
     reward_scale: float
     rho: float

@@ -53,7 +53,8 @@ cdef class Expansion:
         self.least_height = 0 if rho > 0 else self.classes.least_height
         self.spares += self.coefficients.values()
         self.coefficients.clear()
-        self.order, self.shortened, self.ready = -self.degree - 1, False, True
+        self.shortened = self.coarse = False
+        self.order, self.ready = -self.degree - 1, True
 
     def advance(self):
         """Complete the next order, and return its coefficient, valid until the second call after.
@@ -74,6 +75,7 @@ cdef class Expansion:
         sweep.rows, sweep.labels = &self.classes.rows[0], &self.classes.labels[0]
         sweep.rewards = &self.classes.rewards[0]
         sweep.threads, sweep.first, sweep.shortened = self.threads, k == 0, False
+        sweep.coarse = False
         sweep.plain[0], sweep.plain[1] = &self.workspace[0, 0], &self.workspace[1, 0]
         for height in range(MAX_EXITS):
             sweep.exits.weights[height] = &self.workspace[2 + height, 0]
@@ -89,6 +91,7 @@ cdef class Expansion:
             free(equations)
         self.order += 1
         self.shortened |= sweep.shortened
+        self.coarse |= sweep.coarse and self.order <= 0
         self.ready = isfinite(complete.largest)
         return complete
 

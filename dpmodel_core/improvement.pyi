@@ -6,6 +6,7 @@ from dpmodel_core.process import Process
 
 class Contest:
     patience: float
+    least_bias_lead: float
     displaced: int
     contested: int
     doubt: int

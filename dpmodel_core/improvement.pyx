@@ -34,6 +34,7 @@ cdef enum:
 
 # A pair leaves a tie at this share of the tolerance, so that a new leader is not displaced back.
 cdef double LEAVING_SHARE = 0.25
+cdef double VISITS = 4096  # over which a loss that is let pass may add up, and still be let pass
 cdef double BLUR = 1e-3  # of the largest reward
 # A material lead is this share of the largest reward, and this many tolerances.
 cdef double MATERIAL_SHARE = 1e-12, MATERIAL_LEAD = 4096
@@ -43,6 +44,7 @@ cdef struct Round:
     Equation equation
     Scores scores
     double patience  # a lead must be this many tolerances to displace a leader
+    double least_lead  # and this much besides
     double margin  # scores further than this below the best are surely worse
     bint opening  # every pair is tied, and `flags` and `contested` are unset
     const int32_t* levels  # by row: the offset that all its targets have exactly; or NULL
@@ -74,6 +76,7 @@ cdef class Contest:
     cdef uint8_t[::1] open_states
     cdef int32_t[::1] levels
     cdef public double patience
+    cdef public double least_bias_lead  # as a share of the largest reward
     cdef readonly int64_t displaced  # states whose leader changed in the last round
     cdef readonly int64_t contested  # states that still have a tie
     cdef readonly int32_t doubt  # -1, or a state that the last round may have misjudged
@@ -159,7 +162,8 @@ cdef class Contest:
             return False
         expansion.describe(latest.order, &round.equation)
         round.patience = max(self.patience, 1)
-        round.margin = 4 * round.patience * self.process.largest_sum * tolerance(
+        round.least_lead = max(self.least_bias_lead, 0) if latest.order == 0 else 0
+        round.margin = round.least_lead + 4 * round.patience * self.process.largest_sum * tolerance(
             Noisy(0, latest.largest_noise, 0, 0), 2 * latest.largest + (latest.order == 0)
         )
         round.opening, round.levels = self.opening, NULL
@@ -263,7 +267,7 @@ cdef inline bint challenge(
     if order < 0 and lead.amount == 0 == lead.tolerance:
         return False
     cdef bint ahead = order > 0 and lead.amount > lead.tolerance
-    if ahead or lead.amount < -LEAVING_SHARE * lead.tolerance:
+    if ahead or -lead.amount > LEAVING_SHARE * lead.tolerance + round.least_lead / VISITS:
         if order > 0 and is_doubtful(lead, round.flags[k]):
             tally.doubt = s
         round.flags[k] = 0
@@ -284,7 +288,8 @@ cdef inline bint wins(const Round* round, Lead lead, uint8_t flags) noexcept nog
     """Past the bias, a slight lead is mostly the echo of a slighter one at an earlier order, which
     may have had the other sign. Unless the pairs really differ, it is no reason to change."""
     cdef bint slight = round.equation.order > 0 and not flags & MATERIAL
-    return lead.amount > max(round.patience, CLEAR_LEAD if slight else 1) * lead.tolerance
+    cdef double tolerances = max(round.patience, CLEAR_LEAD if slight else 1)
+    return lead.amount > tolerances * lead.tolerance + round.least_lead
 
 
 cdef inline bint is_doubtful(Lead lead, uint8_t flags) noexcept nogil:

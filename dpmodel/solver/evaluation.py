@@ -1,12 +1,13 @@
 """`evaluate`: the worth of a given policy."""
 
+import warnings
 from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dpmodel.errors import ModelError
+from dpmodel.errors import ModelError, SolveWarning
 from dpmodel.mdp import MDP
 from dpmodel.objective import Objective
 from dpmodel.solver.horizon import schedule_value
@@ -92,7 +93,10 @@ def _through_bias(problem: Problem, pairs: Offsets, rho: float) -> tuple[dict[in
         with stopwatch.phase("substitute"):
             for order in range(-expansion.degree, 1):
                 known[order] = unscaled(next_coefficient(expansion), problem.sign * (1 + rho))
-    return known, expansion_stats(expansion, stopwatch, 1, 0)
+    stats = expansion_stats(expansion, stopwatch, 1, 0)
+    for warning in stats.warnings:
+        warnings.warn(warning, SolveWarning, stacklevel=3)
+    return known, stats
 
 
 def _schedule(mdp: MDP, policy: ArrayLike | str, objective: Objective) -> Offsets:

@@ -19,6 +19,7 @@ PROBE_ORDER = 2
 PROBE_RATES = (9.7, 1.07, 0.113, 0.0127, 0.00131, 0.000137)
 _SLIGHT_ORDER = 24  # ties that the probes could only just break end here
 _MOST_PATIENCE, _PATIENCE_STEP = 16**4, 16
+_NEGLIGIBLE = 1e-13  # of the largest reward
 _UNMOVED = 1e-8  # a change in values, beside the largest, that near-ties can account for
 _SHARP = -30  # log2 of a tolerance, beside the largest reward, within which a tie is beyond doubt
 
@@ -68,16 +69,22 @@ class Examiner:
         self._unbeaten = verdict.values if rho == 0 else {}
         return verdict
 
-    def be_more_patient(self) -> bool:
-        """Ask for wider leads before an action is replaced. Returns False if that is at its limit.
+    def be_most_patient(self) -> bool:
+        """Replace actions only for leads that could matter. Returns whether that is a change."""
+        contest, changed = self._contest, not self._contest.least_bias_lead
+        contest.patience, contest.least_bias_lead = _MOST_PATIENCE, _NEGLIGIBLE
+        return changed
+
+    def _be_more_patient(self) -> None:
+        """Ask for wider leads before an action is replaced.
 
         An action that trails by less than its tolerance can win at the next order. Its loss then
         adds up over the visits, until it shows and the change is undone.
         """
-        if self._contest.patience >= _MOST_PATIENCE:
-            return False
-        self._contest.patience *= _PATIENCE_STEP
-        return True
+        if self._contest.patience < _MOST_PATIENCE:
+            self._contest.patience *= _PATIENCE_STEP
+        else:
+            self.be_most_patient()
 
     def _through_bias(self, verdict: Verdict) -> None:
         """Improve on gain and bias together. Values that are out of range may still show a better
@@ -94,7 +101,7 @@ class Examiner:
             if verdict.outcome is not Outcome.IMPROVED:
                 overflowed |= not self._record(verdict, coefficient)
             elif verdict.order == coefficient.order and self._is_relapse(coefficient):
-                self.be_more_patient()
+                self._be_more_patient()
         if verdict.outcome is not Outcome.IMPROVED and (overflowed or expansion.shortened):
             raise OverflowError
 

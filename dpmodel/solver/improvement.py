@@ -92,7 +92,7 @@ class PolicySearch:
         return self._improve(self._improve(pairs, _DETOUR_RATE).pairs, 0)
 
     def _solve_part(self, pairs: Offsets, better: Offsets, rho: float) -> None:
-        """Improve `better` further, in the part of the system where it differs, if that is small."""
+        """Improve `better` further where it differs, if that is a small part of the system."""
         if part := Subsystem.around(self._problem, pairs, better):
             search = PolicySearch(part.problem, Goal(-1, rho, _PART_POLICIES))
             with suppress(OverflowError):
@@ -110,8 +110,7 @@ class PolicySearch:
             if verdict.order >= best[0]:
                 best = verdict.order, pairs
             repeated = np.array_equal(verdict.better, checkpoint)
-            if repeated and (self._look_ahead.active or self._examiner.be_more_patient()):
-                self._look_ahead.active = False
+            if repeated and (self._look_ahead.give_up() or self._examiner.be_most_patient()):
                 return self._improve(verdict.better, rho)
             if rho == 0 and self._look_ahead.is_blind and not self._detoured:
                 return self._detour(verdict.better)

@@ -1,7 +1,8 @@
 """What the analysis needs from the kernels: where a policy ends up, and why it acts so."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from typing import overload
 
 import numpy as np
 from numpy.typing import NDArray
@@ -23,31 +24,38 @@ _EQUAL = 1e-13  # over a horizon, actions this close in relative worth tie
 
 @dataclass(frozen=True)
 class ClosedClass:
+    """The numbers of a recurrent class's states, the chance of ending in it, and its gain."""
+
     states: Indices
-    chance: float  # of ending in it
+    chance: float
     gain: float
 
 
-@dataclass(frozen=True)
-class ClosedClasses:
+class ClosedClasses(Sequence[ClosedClass]):
     """The recurrent classes, likeliest first. There may be millions, so each is made on demand."""
 
-    members: Indices
-    starts: Indices
-    chances: Floats
-    ranking: Offsets
-    gain: Floats
+    def __init__(
+        self, members: Indices, starts: Indices, chances: Floats, ranking: Offsets, gain: Floats
+    ) -> None:
+        self._members, self._starts, self._chances = members, starts, chances
+        self._ranking, self._gain = ranking, gain
 
     def __len__(self) -> int:
-        return len(self.ranking)
+        return len(self._ranking)
 
-    def __getitem__(self, rank: int) -> ClosedClass:
-        c = self.ranking[rank]
-        states = self.members[self.starts[c] : self.starts[c + 1]]
-        return ClosedClass(states, float(self.chances[c]), float(self.gain[states[0]]))
+    @overload
+    def __getitem__(self, rank: int) -> ClosedClass: ...
+    @overload
+    def __getitem__(self, rank: slice) -> tuple[ClosedClass, ...]: ...
+    def __getitem__(self, rank: int | slice) -> ClosedClass | tuple[ClosedClass, ...]:
+        if isinstance(rank, slice):
+            return tuple(self[each] for each in range(len(self))[rank])
+        c = self._ranking[rank]
+        states = self._members[self._starts[c] : self._starts[c + 1]]
+        return ClosedClass(states, float(self._chances[c]), float(self._gain[states[0]]))
 
-    def __iter__(self) -> Iterator[ClosedClass]:
-        return (self[rank] for rank in range(len(self)))
+    def __repr__(self) -> str:
+        return f"<closed classes: {len(self):,}>"
 
 
 @dataclass(frozen=True)

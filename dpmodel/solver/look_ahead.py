@@ -41,12 +41,17 @@ class LookAhead:
         gain = verdict.stored.get(-1, zero)
         if verdict.order < 0:
             self._sweep(verdict.better, gain.copy(), zero, reward_scale=0, discount=1)
-        elif verdict.order == 0 and self._is_crawling(verdict):
+        elif 0 in verdict.stored and self._is_crawling(verdict):
             values, discount = _fold(gain, verdict.stored[0]), 1 / (1 + expansion.rho)
             if values is None:
                 self._refusals += 1
             else:
                 self._sweep(verdict.better, values, gain, expansion.reward_scale, discount)
+
+    def give_up(self) -> bool:
+        """Stop for good. Return whether these sweeps could have caused a cycle."""
+        was_active, self.active = self.active, False
+        return was_active and self._uses > 0
 
     @property
     def is_blind(self) -> bool:

@@ -19,7 +19,7 @@ def choose_objective(
 ) -> Objective:
     """Return what the caller asks for; the model says whatever the caller leaves open."""
     if not isinstance(mdp, MDP):
-        raise TypeError(
+        raise ModelError(
             f"expected an MDP, not {type(mdp).__name__}: get one from load() or Model.compile()"
         )
     own = mdp._notes.objective

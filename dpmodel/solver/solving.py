@@ -87,7 +87,10 @@ def _solve_in_doubles(
         start = first_policy(problem, 1 / (1 + goal.rho))
     with within_range():
         found = search.run(start)
-    stats = replace(search.stats(), warnings=(found.warning,) if found.warning else ())
+    stats = search.stats()
+    order = min(found.order, -problem.degree - 1) if stats.warnings else found.order
+    if found.warning:
+        stats = replace(stats, warnings=(*stats.warnings, found.warning))
     if goal.rho > 0:
         series = EvmSeries(mdp, found.pairs, threads, {})
         value = found.values.get(0)
@@ -95,8 +98,9 @@ def _solve_in_doubles(
             value, _ = discounted_value(problem, found.pairs, goal.rho)
         return Solution(mdp, objective, found.pairs, series, value, stats, order=None)
     series = EvmSeries(mdp, found.pairs, threads, found.values)
+    series.floats(0)  # a search that stopped short may have left values beyond range
     total = total_reward(series) if objective.criterion == "total" else None
-    return Solution(mdp, objective, found.pairs, series, total, stats, order=found.order)
+    return Solution(mdp, objective, found.pairs, series, total, stats, order=order)
 
 
 def _solve_exactly(

@@ -7,6 +7,10 @@ from dataclasses import dataclass, field
 
 from dpmodel_core.expansion import Expansion
 
+_COARSE = (
+    "a class that is too richly connected to factor has an event too rare for iteration: values "
+    "below about 1e-9 of the largest reward may be wrong, and so may choices that rest on them"
+)
 _ROUTES = {
     "rook": "rook LU",
     "dense": "rook LU with a dense finish",
@@ -79,6 +83,7 @@ def expansion_stats(expansion: Expansion, stopwatch: Stopwatch, policies: int, f
         work=expansion.blocks.work,
         fill=max(fill, expansion.blocks.fill),
         times=dict(stopwatch.times),
+        warnings=(_COARSE,) if expansion.coarse else (),
     )
 
 

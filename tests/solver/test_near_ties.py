@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import rational_reference as exact
 import scipy.sparse as sp
-from builders import mdp_of, rational, walk
+from builders import chain, mdp_of, rational, walk
 
 import dpmodel
 
@@ -115,3 +115,36 @@ def test_an_improvement_in_gain_is_not_undone_by_the_bias():
         ]
     )
     assert exact.is_optimal(system, dpmodel.solve(mdp_of(system)).policy.tolist())
+
+
+def test_bold_and_timid_bets_that_all_but_surely_win():
+    """Ruin is below 1e-200 in the middle, where the leads are clear and yet worthless."""
+    n, win = 2500, 0.6
+    bets = [range(1, min(s, n - s, 5) + 1) for s in range(n + 1)]
+    system = [
+        [(win * (s + b == n), {s + b: win, s - b: 1 - win}) for b in bets[s]] or [(0, {s: 1})]
+        for s in range(n + 1)
+    ]
+    solution = dpmodel.solve(mdp_of(system), "total")
+    assert solution.value[1:n] == pytest.approx(1 - (2 / 3) ** np.arange(1, n), abs=1e-9)
+    assert solution.stats.policies <= n // 10
+
+
+def ladder_on_a_random_graph(n, rungs):
+    """From state 0 each rung is climbed with chance 1e-3, else it is back to 0. The top pays."""
+    rng = np.random.default_rng(0)
+    columns = np.concatenate([rng.permutation(n) for _ in range(4)])
+    graph = sp.csr_array((np.full(4 * n, 0.25), (np.tile(np.arange(n), 4), columns)))
+    weights = sp.block_diag([graph, sp.csr_array((rungs, rungs))]).tolil()
+    weights[0] *= 0.999
+    for low, high in zip([0, *range(n, n + rungs - 1)], range(n, n + rungs), strict=True):
+        weights[low, high], weights[high, 0] = 0.001, 0.999
+    weights[n + rungs - 1, 0] = 1
+    return chain(weights, np.arange(n + rungs) == n + rungs - 1)
+
+
+def test_a_rare_event_in_a_richly_connected_class():
+    gain = dpmodel.solve(ladder_on_a_random_graph(2000, 8)).gain
+    assert gain == pytest.approx(1e-24 / 2000, rel=2e-3, abs=0)
+    with pytest.warns(dpmodel.SolveWarning, match="too rare"):
+        assert dpmodel.solve(ladder_on_a_random_graph(20_000, 8)).order < -1
