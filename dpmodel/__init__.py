@@ -107,6 +107,8 @@ if not _typing.TYPE_CHECKING:  # or a type checker would accept any misspelt nam
         for module, names in _NAMES_BY_MODULE.items():
             if name in names:
                 with _importing:
+                    if module != "errors":  # so that a first solve never waits for its kernels
+                        _importlib.import_module("dpmodel.solver")
                     found = getattr(_importlib.import_module(f"dpmodel.{module}"), name)
                 return globals().setdefault(name, found)
         raise AttributeError(f"module 'dpmodel' has no attribute {name!r}")

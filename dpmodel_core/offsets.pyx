@@ -33,7 +33,8 @@ cdef int32_t new_offset(Values* v, int32_t parent, Noisy rise) except -1 nogil:
     cdef const Offset* above = v.offsets + parent
     cdef const Offset* beyond = v.offsets + above.ancestor
     v.offsets[b] = Offset(
-        above.par, joined(above.total, step), step, step, parent, parent, above.depth + 1, above.root
+        above.par, joined(above.total, step), step, step,
+        parent, parent, above.depth + 1, above.root,
     )
     if above.depth - beyond.depth == beyond.depth - v.offsets[beyond.ancestor].depth:
         v.offsets[b].ancestor = beyond.ancestor
