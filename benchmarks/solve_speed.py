@@ -20,7 +20,6 @@ from isolation import isolated, peak_mb, reset_peak
 from peers import PEERS
 
 BARS = {"fishery": 3, "forest": 3, "portfolio": 2, "tandem": 3, "garnet": 2}
-_REPEAT_BELOW = 12  # seconds; a slower run is not repeated
 
 
 @dataclass
@@ -71,49 +70,48 @@ def theirs(family: str, size: list[int], peer: str) -> Iterator[Run | None]:
     yield Run(time.perf_counter() - began, gain)
 
 
-def best_of(repeats: int, *call: Any, timeout: float, worth: float = _REPEAT_BELOW) -> Run | str:
-    """Repeat a run only if it was quicker than `worth`, since only then can it matter."""
-    runs = [isolated(*call, timeout=timeout)]
-    if isinstance(runs[0], Run) and runs[0].seconds < worth:
-        runs += [isolated(*call, timeout=timeout) for _ in range(repeats - 1)]
-    return min(
-        (run for run in runs if isinstance(run, Run)), key=lambda r: r.seconds, default=runs[0]
-    )
+def quickest(runs: list[Run | str]) -> Run:
+    return min((run for run in runs if isinstance(run, Run)), key=lambda run: run.seconds)
 
 
 def contest(name: str, options: argparse.Namespace) -> bool:
     """Print one family's figures, and return whether our answer held."""
     family, *sizes = name.split(":")
     size = [int(number) for number in sizes]
-    own = best_of(options.repeats, ours, family, size, timeout=600)
-    if isinstance(own, str):
-        print(f"{name}: dpmodel failed: {own}")
+    runs = {"dpmodel": [isolated(ours, family, size, timeout=600)]}
+    if isinstance(runs["dpmodel"][0], str):
+        print(f"{name}: dpmodel failed: {runs['dpmodel'][0]}")
         return False
+    for peer in options.peers:
+        runs[peer] = [isolated(theirs, family, size, peer, timeout=options.timeout)]
+    finished = [peer for peer in options.peers if isinstance(runs[peer][0], Run)]
+    rival = min(finished, key=lambda peer: runs[peer][0].seconds, default=None)
+    # The machine's speed drifts, so the two whose ratio counts take turns.
+    for _ in range(options.repeats - 1):
+        runs["dpmodel"].append(isolated(ours, family, size, timeout=600))
+        if rival is not None:
+            runs[rival].append(isolated(theirs, family, size, rival, timeout=options.timeout))
+    own = quickest(runs.pop("dpmodel"))
+    report(name, own, runs)
+    if rival is not None:
+        ratio, bar = quickest(runs[rival]).seconds / own.seconds, BARS[family]
+        verdict = "met" if ratio >= bar else "MISSED"
+        print(f"  {ratio:.1f}x the fastest peer; the bar of {bar}x is {verdict}", flush=True)
+    return own.violation < 1e-11
+
+
+def report(name: str, own: Run, peers: dict[str, list[Run | str]]) -> None:
     phases = ", ".join(f"{phase} {seconds:.3f}" for phase, seconds in own.phases.items())
     print(f"{name}: gain {own.gain:.15g}, optimality equations hold to {own.violation:.0e}")
-    print(
-        f"  {'dpmodel':14} {own.seconds:8.3f} s  build {own.build:.3f} s, peak {own.peak_mb:.0f} MB"
-    )
+    print(f"  {'dpmodel':14} {own.seconds:8.3f} s  build {own.build:.3f} s, {own.peak_mb:.0f} MB")
     print(f"  {'':14} {own.policies} policies; {phases}")
-    fastest = math.inf
-    for peer in options.peers:
-        worth = min(_REPEAT_BELOW, 1.5 * fastest)
-        run = best_of(
-            options.repeats, theirs, family, size, peer, timeout=options.timeout, worth=worth
-        )
-        if isinstance(run, str):
-            print(f"  {peer:14} {run:>10}", flush=True)
+    for peer, runs in peers.items():
+        if isinstance(runs[0], str):
+            print(f"  {peer:14} {runs[0]:>10}")
             continue
-        fastest = min(fastest, run.seconds)
+        run = quickest(runs)
         gain = "" if run.gain is None else f"  gain {run.gain:.15g}"
-        print(
-            f"  {peer:14} {run.seconds:8.3f} s  {run.seconds / own.seconds:6.1f}x{gain}", flush=True
-        )
-    if fastest < math.inf:
-        ratio, bar = fastest / own.seconds, BARS[family]
-        verdict = "met" if ratio >= bar else "MISSED"
-        print(f"  {ratio:.1f}x the fastest peer; the bar of {bar}x is {verdict}")
-    return own.violation < 1e-11
+        print(f"  {peer:14} {run.seconds:8.3f} s  {run.seconds / own.seconds:6.1f}x{gain}")
 
 
 def main() -> int:
@@ -121,7 +119,7 @@ def main() -> int:
     parser.add_argument("families", nargs="*", default=list(FAMILIES), metavar="FAMILY[:SIZE]")
     parser.add_argument("--peers", nargs="*", default=list(PEERS), choices=list(PEERS))
     parser.add_argument("--timeout", type=float, default=65, help="seconds for a peer's solve")
-    parser.add_argument("--repeats", type=int, default=3, help="the best run counts")
+    parser.add_argument("--repeats", type=int, default=5, help="of ours and the fastest peer")
     options = parser.parse_args()
     held = [contest(name, options) for name in options.families]
     return 0 if all(held) else 1

@@ -6,7 +6,7 @@ from cython.parallel cimport prange
 from libc.math cimport INFINITY
 from libc.stdint cimport int32_t, int64_t
 
-from dpmodel_core.process cimport Arrays, Process
+from dpmodel_core.process cimport Arrays, Process, prefetch_row
 from dpmodel_core.scores cimport CHUNKS, Podium, Scorer, Scores, chunk_start, enter, rank_pairs
 
 
@@ -40,15 +40,27 @@ def best_step(
 cdef int64_t step_chunk(
     const Scores* scores, int chunk, double* out, int64_t* pairs, double* leads
 ) noexcept nogil:
-    cdef int32_t s
-    cdef int64_t changed = 0
+    cdef const Arrays* a = scores.arrays
+    cdef int32_t s, following, end = chunk_start(a, chunk + 1)
+    cdef int64_t k, changed = 0
     cdef Podium podium
-    for s in range(chunk_start(scores.arrays, chunk), chunk_start(scores.arrays, chunk + 1)):
-        if not leads[s] > 0:
-            podium = rank_pairs(scores, s)
-            changed += pairs[s] != podium.pair
-            out[s], pairs[s], leads[s] = podium.best, podium.pair, podium.best - podium.second
+    s = next_open(leads, chunk_start(a, chunk), end)
+    while s < end:
+        following = next_open(leads, s + 1, end)
+        if s + 1 < following < end and scores.row_values == NULL:
+            for k in range(a.pair_starts[following], a.pair_starts[following + 1]):
+                prefetch_row(a, a.pair_rows[k])
+        podium = rank_pairs(scores, s)
+        changed += pairs[s] != podium.pair
+        out[s], pairs[s], leads[s] = podium.best, podium.pair, podium.best - podium.second
+        s = following
     return changed
+
+
+cdef inline int32_t next_open(const double* leads, int32_t s, int32_t end) noexcept nogil:
+    while s < end and leads[s] > 0:
+        s += 1
+    return s
 
 
 def best_paid(Process process not None, double reward_scale):

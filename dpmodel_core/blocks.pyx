@@ -9,7 +9,7 @@ from dpmodel_core.class_solver cimport (
     DISSECTION, KRYLOV, free_plans, prepare_class, release_class,
 )
 from dpmodel_core.process cimport Arrays, prefetch_row
-from dpmodel_core.runtime cimport allocate, allocate_zeros, poll
+from dpmodel_core.runtime cimport allocate, allocate_zeros, poll, prefetch
 
 
 @cython.final
@@ -106,7 +106,8 @@ cdef class Blocks:
         block.generator.rates.starts, block.generator.outflow = starts, outflow
         block.generator.rates.values, block.generator.rates.indices = rates, indices
         for m in range(n):
-            prefetch_row(a, block.rows[m + min(n - 1 - m, 8)])
+            prefetch(a.row_starts + block.rows[m + min(n - 1 - m, 24)])
+            prefetch_row(a, block.rows[m + min(n - 1 - m, 12)])
             s = block.states[m]
             starts[m], outflow[m] = q, self.classes.outflows[s] + self.rho
             for p in range(a.row_starts[block.rows[m]], a.row_starts[block.rows[m] + 1]):

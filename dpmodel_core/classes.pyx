@@ -9,7 +9,7 @@ import numpy as np
 cimport cython
 from libc.float cimport DBL_EPSILON
 
-from dpmodel_core.process cimport Arrays, prefetch_row
+from dpmodel_core.process cimport Arrays
 from dpmodel_core.runtime cimport prefetch
 from dpmodel_core.tarjan cimport Graph, Visit, label_classes
 
@@ -17,7 +17,7 @@ cdef enum:
     # With more targets than these, for each state and in all, a search waits on memory.
     SCATTERED = 24
     CACHED = 1000000
-    LOOK_AHEAD = 8  # rows fetched early
+    LOOK_AHEAD = 16  # rows fetched early
 
 
 @cython.final
@@ -79,7 +79,8 @@ cdef class Classes:
             height, recurrent = 0, True
             for m in range(starts[c], starts[c + 1]):
                 if scattered and m < a.n_states - LOOK_AHEAD:
-                    prefetch_row(a, self.rows[members[m + LOOK_AHEAD]])
+                    prefetch(a.targets + a.row_starts[self.rows[members[m + LOOK_AHEAD]]])
+                    prefetch(a.leaks + self.rows[members[m + LOOK_AHEAD]])
                 s = members[m]
                 self.outflows[s] = outflow_of(a, self.rows[s], c, labels, heights, &height)
                 recurrent &= self.outflows[s] == 0

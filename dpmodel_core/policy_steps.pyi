@@ -4,12 +4,8 @@ from numpy.typing import NDArray
 from dpmodel_core.process import Process
 
 class PolicySteps:
-    def __init__(self, process: Process, threads: int) -> None: ...
+    fits: bool
+    def __init__(self, process: Process, reward_scale: float, threads: int) -> None: ...
     def take(
-        self,
-        reward_scale: float,
-        discount: float,
-        values: NDArray[np.float64],
-        pairs: NDArray[np.int64],
-        count: int,
+        self, discount: float, values: NDArray[np.float64], pairs: NDArray[np.int64], count: int
     ) -> NDArray[np.float64]: ...

@@ -1,4 +1,7 @@
-"""Steps of value iteration under a fixed policy."""
+"""Rough steps of value iteration under a fixed policy, for choosing a first policy.
+
+They are in single precision, so that the values stay in the cache beside the stream of weights.
+"""
 
 import numpy as np
 
@@ -6,88 +9,116 @@ cimport cython
 from cython.parallel cimport prange
 from libc.stdint cimport int32_t, int64_t
 
-from dpmodel_core.process cimport Arrays, Process, prefetch_row, row_product
-from dpmodel_core.runtime cimport check_signals, team_size
+from dpmodel_core.process cimport Arrays, Process, prefetch_row
+from dpmodel_core.runtime cimport check_signals, prefetch, team_size
+from dpmodel_core.scores cimport CHUNKS, chunk_start
+
+cdef extern from "policy_steps.h" nogil:
+    void step_rows "dpmodel_step_rows"(
+        int64_t first, int64_t end, const int64_t* starts, const int32_t* targets,
+        const float* weights, const float* earned, float discount, const float* x, float* out,
+    )
 
 cdef enum:
     LOOK_AHEAD = 8  # rows fetched early
-    STALE_SHARE = 16  # the copy is renewed when one state in this many has another pair
+    MOST_GROWTH = 2  # the copy's size, beside the system's
+
+
+# A policy's rows side by side. A row that is shorter than its place ends in zero weights.
+cdef struct Copy:
+    int64_t* pairs
+    int64_t* starts
+    int32_t* targets
+    float* weights
+    float* earned
 
 
 @cython.final
 cdef class PolicySteps:
-    """Keeps a recent policy's rows side by side, where the steps find them in the cache."""
+    """Keeps a copy of the last policy's rows, and rewrites only those that change."""
 
     cdef Process process
-    cdef int threads
-    cdef int64_t[::1] copied  # the pair whose row each state has in the copy
+    cdef double reward_scale
+    cdef readonly bint fits  # if not, there is no copy, and no step can be taken
+    cdef int team
+    cdef Copy copy
+    cdef int64_t[::1] pairs
     cdef int64_t[::1] starts
     cdef int32_t[::1] targets
-    cdef double[::1] weights
+    cdef float[::1] weights
+    cdef float[::1] earned
 
-    def __cinit__(self, Process process not None, int threads):
-        self.process, self.threads = process, threads
-        self.copied = np.full(process.arrays.n_states, -1, np.int64)
-        self.starts = np.zeros(process.arrays.n_states + 1, np.int64)
+    def __cinit__(self, Process process not None, double reward_scale, int threads):
+        cdef const Arrays* a = &process.arrays
+        cdef int32_t s
+        self.process, self.reward_scale = process, reward_scale
+        self.pairs = np.full(a.n_states, -1, np.int64)
+        self.starts = np.zeros(a.n_states + 1, np.int64)
+        for s in range(a.n_states):
+            self.starts[s + 1] = self.starts[s] + longest_row(a, s)
+        # Many states could share one long row, of which each would then need a copy.
+        cdef int64_t room = self.starts[a.n_states] + 1
+        self.fits = room <= MOST_GROWTH * (a.n_pairs + a.row_starts[a.n_rows])
+        if not self.fits:
+            return
+        self.targets, self.weights = np.empty(room, np.int32), np.empty(room, np.float32)
+        self.earned = np.empty(a.n_states, np.float32)
+        self.team = team_size(threads, a.n_states + room)
+        self.copy = Copy(
+            &self.pairs[0], &self.starts[0], &self.targets[0], &self.weights[0], &self.earned[0]
+        )
 
     def take(
-        self,
-        double reward_scale,
-        double discount,
-        const double[::1] values not None,
-        const int64_t[::1] pairs not None,
-        int64_t count,
+        self, float discount, const double[::1] values not None, const int64_t[::1] pairs not None,
+        int count,
     ):
         """Return what `count` steps of values <- reward_scale r + discount P values lead to."""
+        if not self.fits:
+            raise ValueError("the rows are too long to copy")
         self.process.check_length(values.shape[0])
         self.process.check_policy(pairs)
         cdef const Arrays* a = &self.process.arrays
-        cdef int32_t s, n = a.n_states
-        cdef double[::1] earned = np.empty(n), last = np.array(values), fresh = np.empty(n)
-        cdef int64_t stale = 0
-        for s in range(n):
-            earned[s] = reward_scale * a.rewards[pairs[s]]
-            stale += pairs[s] != self.copied[s]
-        if stale * STALE_SHARE >= n:
-            self.copy_rows(&pairs[0])
-        cdef Arrays copy = a[0]
-        copy.row_starts = &self.starts[0]
-        copy.targets, copy.weights = &self.targets[0], &self.weights[0]
-        cdef const int64_t* copied = &self.copied[0]
-        cdef int team = team_size(self.threads, n + self.starts[n])
+        cdef const Copy* copy = &self.copy
+        cdef float[::1] last = np.array(values, np.float32), fresh = np.empty_like(last)
+        cdef double scale = self.reward_scale
+        cdef int chunk, team = self.team
+        for chunk in prange(CHUNKS, nogil=True, num_threads=team, schedule="static"):
+            renew(copy, a, scale, &pairs[0], chunk_start(a, chunk), chunk_start(a, chunk + 1))
         for _ in range(count):
-            for s in prange(n, nogil=True, num_threads=team, schedule="static"):
-                fresh[s] = earned[s] + discount * (
-                    row_product(&copy, s, &last[0]) if pairs[s] == copied[s]
-                    else row_product(a, a.pair_rows[pairs[s]], &last[0])
+            for chunk in prange(CHUNKS, nogil=True, num_threads=team, schedule="static"):
+                step_rows(
+                    chunk_start(a, chunk), chunk_start(a, chunk + 1), copy.starts, copy.targets,
+                    copy.weights, copy.earned, discount, &last[0], &fresh[0],
                 )
             last, fresh = fresh, last
             check_signals()
-        return np.asarray(last)
-
-    cdef int copy_rows(self, const int64_t* pairs) except -1:
-        cdef const Arrays* a = &self.process.arrays
-        cdef int64_t* starts = &self.starts[0]
-        cdef int32_t s, i, n = a.n_states
-        self.copied[:] = -1
-        for s in range(n):
-            i = a.pair_rows[pairs[s]]
-            starts[s + 1] = starts[s] + a.row_starts[i + 1] - a.row_starts[i]
-        self.targets, self.weights = np.empty(starts[n] + 1, np.int32), np.empty(starts[n] + 1)
-        cdef int32_t* targets = &self.targets[0]
-        cdef double* weights = &self.weights[0]
-        cdef int64_t* copied = &self.copied[0]
-        cdef int team = team_size(self.threads, n + starts[n])
-        for s in prange(n, nogil=True, num_threads=team, schedule="static"):
-            prefetch_row(a, a.pair_rows[pairs[min(<int64_t>s + LOOK_AHEAD, n - 1)]])
-            copy_row(a, a.pair_rows[pairs[s]], targets + starts[s], weights + starts[s])
-            copied[s] = pairs[s]
-        return 0
+        return np.array(last, np.float64)
 
 
-cdef inline void copy_row(
-    const Arrays* a, int32_t i, int32_t* targets, double* weights
+cdef inline int64_t longest_row(const Arrays* a, int32_t s) noexcept nogil:
+    cdef int64_t k, longest = 0
+    for k in range(a.pair_starts[s], a.pair_starts[s + 1]):
+        longest = max(longest, a.row_starts[a.pair_rows[k] + 1] - a.row_starts[a.pair_rows[k]])
+    return longest
+
+
+cdef void renew(
+    const Copy* copy, const Arrays* a, double scale, const int64_t* pairs, int32_t first,
+    int32_t end,
 ) noexcept nogil:
-    cdef int64_t p, first = a.row_starts[i]
-    for p in range(a.row_starts[i + 1] - first):
-        targets[p], weights[p] = a.targets[first + p], a.weights[first + p]
+    cdef int32_t s, i
+    cdef int64_t p, length, place
+    for s in range(first, end):
+        if s < end - LOOK_AHEAD and pairs[s + LOOK_AHEAD] != copy.pairs[s + LOOK_AHEAD]:
+            prefetch_row(a, a.pair_rows[pairs[s + LOOK_AHEAD]])
+            prefetch(a.rewards + pairs[s + LOOK_AHEAD])
+        if pairs[s] == copy.pairs[s]:
+            continue
+        i, place = a.pair_rows[pairs[s]], copy.starts[s]
+        length = a.row_starts[i + 1] - a.row_starts[i]
+        copy.pairs[s], copy.earned[s] = pairs[s], <float>(scale * a.rewards[pairs[s]])
+        for p in range(length):
+            copy.targets[place + p] = a.targets[a.row_starts[i] + p]
+            copy.weights[place + p] = <float>a.weights[a.row_starts[i] + p]
+        for p in range(place + length, copy.starts[s + 1]):
+            copy.targets[p], copy.weights[p] = s, 0

@@ -5,7 +5,7 @@
 
 #include <stdint.h>
 
-#include "runtime.h"
+#include "vectors.h"
 
 /* out[m] = row rows[m] of a CSR matrix, times x. */
 VECTORISED static void dpmodel_row_products(
@@ -15,6 +15,9 @@ VECTORISED static void dpmodel_row_products(
     for (int64_t m = 0; m < count; m++) {
         double sums[4] = {0}, rest = 0;
         int64_t p = starts[rows[m]], end = starts[rows[m] + 1];
+        dpmodel_stream(targets + p, 1024);
+        dpmodel_stream(weights + p, 2048);
+        dpmodel_stream(weights + p, 2048 + 64);
         for (; p + 4 <= end; p += 4)
             for (int lane = 0; lane < 4; lane++)
                 sums[lane] += weights[p + lane] * x[targets[p + lane]];

@@ -14,6 +14,7 @@ cdef struct Visit:
     int32_t state
     int32_t number  # given on arrival; the state roots a class if its low link stays so
     int64_t position  # of the next edge to follow
+    int64_t end
 
 
 # Gives each state its class in `labels`, and returns the number of classes. A class points only

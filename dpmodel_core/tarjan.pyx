@@ -6,7 +6,12 @@ class is open, and its class plus 1 after that.
 
 import numpy as np
 
-from dpmodel_core.runtime cimport check_indices, check_starts, poll
+from libc.stdint cimport uint32_t
+
+from dpmodel_core.runtime cimport check_indices, check_starts, poll, prefetch
+
+cdef enum:
+    LOOK_BACK = 6  # levels of the path whose edges are fetched early, on the way back
 
 
 cdef int32_t label_classes(
@@ -24,13 +29,13 @@ cdef int32_t label_classes(
         arrive(graph, root, n_seen, labels, path)
         while depth >= 0:
             s, p = path[depth].state, path[depth].position
-            end, low = graph.starts[graph.rows[s] + 1], labels[s]
+            end, low = path[depth].end, labels[s]
             while p < end:
                 t = graph.targets[p]
                 if labels[t] == 0:
                     break
-                if labels[t] < 0:
-                    low = max(low, labels[t])
+                # Open labels are negative, and as unsigned numbers rank above all closed ones.
+                low = <int32_t>max(<uint32_t>low, <uint32_t>labels[t])
                 p += 1
             labels[s] = low
             poll(&pending, 8 + p - path[depth].position)
@@ -50,6 +55,8 @@ cdef int32_t label_classes(
                     labels[waiting[n_waiting]] = n_classes
                 labels[s] = n_classes
             depth -= 1
+            if depth >= LOOK_BACK:
+                prefetch(graph.targets + path[depth - LOOK_BACK].position)
     for s in range(graph.n):
         labels[s] -= 1
     return n_classes
@@ -59,7 +66,7 @@ cdef inline void arrive(
     const Graph* graph, int32_t s, int32_t number, int32_t* labels, Visit* visit
 ) noexcept nogil:
     labels[s] = -number
-    visit[0] = Visit(s, number, graph.starts[graph.rows[s]])
+    visit[0] = Visit(s, number, graph.starts[graph.rows[s]], graph.starts[graph.rows[s] + 1])
 
 
 def class_labels(const int64_t[::1] starts not None, const int32_t[::1] targets not None):

@@ -12,7 +12,7 @@ from dpmodel.mdp import MDP
 from dpmodel.objective import Objective
 from dpmodel.solver.horizon import schedule_value
 from dpmodel.solver.options import check_choice, check_count, choose_objective
-from dpmodel.solver.problem import Problem, thread_count
+from dpmodel.solver.problem import Problem
 from dpmodel.solver.results import Evaluation
 from dpmodel.solver.series import (
     EvmSeries,
@@ -64,7 +64,7 @@ def evaluate(
         series = EvmSeries(mdp, pairs, threads, known)
 
     if objective.criterion == "horizon":
-        value = schedule_value(mdp, objective, schedule, thread_count(threads))
+        value = schedule_value(mdp, objective, schedule)
     if objective.criterion == "discounted":
         problem = Problem.of(mdp, threads=threads)
         value, stats = discounted_value(problem, pairs, interest_rate(objective))

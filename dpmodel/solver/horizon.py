@@ -8,7 +8,6 @@ from dpmodel.objective import Objective
 from dpmodel.progress import Progress, ProgressCallback
 from dpmodel.system import Floats, Offsets
 from dpmodel_core.bellman import best_step
-from dpmodel_core.policy_steps import PolicySteps
 
 _MOST_DECISIONS = 10**9  # periods times states; the policy takes 16 bytes for each
 
@@ -34,12 +33,15 @@ def best_schedule(
     return schedule, sign * value + 0.0
 
 
-def schedule_value(mdp: MDP, objective: Objective, schedule: Offsets, threads: int) -> Floats:
+def schedule_value(mdp: MDP, objective: Objective, schedule: Offsets) -> Floats:
     """Return the value of a policy that has a row of pairs for each period, or one for all."""
-    stepper, value = PolicySteps(mdp._process, threads), terminal_values(mdp)
+    system, value = mdp._system, terminal_values(mdp)
     repeats = (objective.horizon or 1) if schedule.ndim == 1 else 1
     for pairs in np.atleast_2d(schedule)[::-1]:
-        value = stepper.take(1.0, _discount(objective), value, pairs, repeats)
+        rows, earned = system.rows(system.pair_rows[pairs]), system.rewards[pairs]
+        with np.errstate(over="ignore", invalid="ignore"):
+            for _ in range(repeats):
+                value = earned + _discount(objective) * (rows @ value)
     _check_range(value)
     return value
 

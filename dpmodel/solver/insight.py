@@ -144,7 +144,7 @@ def _horizon_leads(evaluation: Evaluation, state: int) -> Iterator[tuple[int, Fl
     later = terminal_values(mdp)
     if (periods := (objective.horizon or 1) - 1) > 0:
         rest = schedule[1:] if schedule.ndim == 2 else schedule
-        later = schedule_value(mdp, replace(objective, horizon=periods), rest, 1)
+        later = schedule_value(mdp, replace(objective, horizon=periods), rest)
     system, discount = mdp._system, 1.0 if objective.discount is None else objective.discount
     first, end = system.pair_starts[state : state + 2]
     worth = system.rewards[first:end] + discount * (

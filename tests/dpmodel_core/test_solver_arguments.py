@@ -71,7 +71,7 @@ def test_a_malformed_process(name, value):
         lambda pairs: Classes(PROCESS).find(pairs),
         lambda pairs: Expansion(PROCESS, False, 1).set_policy(pairs),
         lambda pairs: Contest(PROCESS, 1).begin(pairs),
-        lambda pairs: PolicySteps(PROCESS, 1).take(1, 1, np.zeros(2), pairs, 1),
+        lambda pairs: PolicySteps(PROCESS, 1, 1).take(1, np.zeros(2), pairs, 1),
         lambda pairs: small_closure(PROCESS, pairs, ints(0), 2),
         lambda pairs: sweep(PROCESS, 1, 1, np.zeros(2), np.zeros(2), pairs, ints(0, 1)),
     ],
