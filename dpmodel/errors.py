@@ -26,7 +26,8 @@ def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return import_module(module)
     except ImportError as error:
+        package = "python-flint" if extra == "exact" else module.partition(".")[0]
         raise ImportError(
-            f"this needs {module.partition('.')[0]}, which comes with the '{extra}' extra: "
-            f"in dpmodel's source folder, run pip install '.[{extra}]'"
+            f"this needs {package}, which comes with the '{extra}' extra: run "
+            f"pip install {package}, or in dpmodel's source folder pip install '.[{extra}]'"
         ) from error

@@ -140,10 +140,12 @@ class MDP:
             raise ModelError(f"there is no state {number}: they are 0..{self.n_states - 1}")
         return number
 
-    def _find_state(self, index: int | None, values: Mapping[str, Value]) -> int:
+    def _find_state(self, index: object, values: Mapping[str, Value]) -> int:
         """Return the state with this number or these values; with neither, the initial one."""
         if index is not None and values:
             raise ModelError("give a state's number or its variables, not both")
+        if isinstance(index, Mapping):
+            return self._notes.states.index(index)
         if index is not None:
             return self._state_number(index)
         return self._notes.states.index(values) if values else self.initial

@@ -54,7 +54,8 @@ def _worth(evaluation: Evaluation, start: int) -> Page:
     first, *others = wording.worth_names(evaluation)
     lines = [f"{wording.reward_label(evaluation)}: {wording.worth_text(evaluation, first, start)}"]
     if others:
-        meaning = "total reward beyond the gain" if evaluation.degree <= 1 else "order 0"
+        noun = "cost" if evaluation.minimize else "reward"
+        meaning = f"total {noun} beyond the gain" if evaluation.degree <= 1 else "order 0"
         lines.append(f"Bias ({meaning}): {wording.worth_text(evaluation, 'bias', start)}")
         lines[:0] = _growth(evaluation, start)
     page = section(

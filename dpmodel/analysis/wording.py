@@ -95,13 +95,13 @@ def measure_text(evaluation: Evaluation, order: int) -> str:
 
 def reward_label(evaluation: Evaluation) -> str:
     """Say what the criterion measures: the value if it has one, and else the gain."""
-    objective = evaluation._objective
+    objective, noun = evaluation._objective, "cost" if evaluation.minimize else "reward"
     if objective.horizon is not None:
         kind = "total" if objective.discount in (None, 1) else "discounted"
-        return f"Expected {kind} reward over {count_text(objective.horizon, 'period')}"
+        return f"Expected {kind} {noun} over {count_text(objective.horizon, 'period')}"
     if evaluation.value is not None:
-        return f"Expected {objective.criterion} reward"
-    return "Long-run reward per period (gain)" if evaluation.degree <= 1 else "Gain (order -1)"
+        return f"Expected {objective.criterion} {noun}"
+    return f"Long-run {noun} per period (gain)" if evaluation.degree <= 1 else "Gain (order -1)"
 
 
 def worth_names(evaluation: Evaluation) -> tuple[str, ...]:

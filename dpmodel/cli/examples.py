@@ -67,4 +67,4 @@ def _copy(chosen: dict[str, bytes], folder: Path) -> None:
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             with written.bytes(folder / name) as stream:
                 stream.write(content)
-    show_page([Line(f"Copied {count_text(len(chosen), 'file')} to {folder}.")], None)
+    show_page([Line(f"Copied {count_text(len(chosen), 'file')} to '{folder}'.")], None)

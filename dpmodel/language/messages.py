@@ -78,6 +78,10 @@ DUPLICATE_KEY = Message("the key {0} is given twice")
 # Names
 
 UNKNOWN_NAME = Message("unknown name '{0}'")
+ELSEWHERE_HINT = (
+    "'{0}' is local to an earlier declaration. Even nature sees only the state that an action "
+    "left, so put what needs the action's arguments inside the action"
+)
 MIXED_SET_HINT = "'{0}' already stands for a value, so this set declares no labels"
 UNKNOWN_FUNCTION = Message("unknown function '{0}'")
 UNKNOWN_DISTRIBUTION = Message("unknown distribution '{0}'", "the distributions are {1}")

@@ -50,6 +50,7 @@ class Scope:
         self.globals: dict[str, Symbol] = {}
         self._blocks: list[dict[str, Symbol]] = []
         self._ended: dict[str, Symbol] = {}
+        self._elsewhere: set[str] = set()  # the local names of earlier declarations
 
     @contextmanager
     def block(self) -> Iterator[None]:
@@ -57,6 +58,7 @@ class Scope:
         yield
         self._ended.update(self._blocks.pop())
         if not self._blocks:
+            self._elsewhere.update(self._ended)
             self._ended.clear()
 
     def declare(self, name: syntax.Identifier, symbol: Symbol, *, may_hide: bool = False) -> None:
@@ -104,7 +106,9 @@ class Scope:
             return messages.FUNCTION_AS_VALUE.at(source, node, name)
         visible = [*self.globals, *self.labels, *(n for block in self._blocks for n in block)]
         hint = did_you_mean(name, [*visible, "true", "false"])
-        if hint is None and name in self._mixed_sets:
+        if name in self._elsewhere:
+            hint = messages.ELSEWHERE_HINT.format(name)
+        elif hint is None and name in self._mixed_sets:
             hint = messages.MIXED_SET_HINT.format(self._mixed_sets[name])
         return messages.UNKNOWN_NAME.at(source, node, name, hint=hint)
 

@@ -129,3 +129,12 @@ def test_slow_absorption():
     assert dpmodel.solve(example("slow_absorption")).value[20] == approx(1_572_862, rel=1e-12)
     chance = dpmodel.solve(example("slow_absorption", per_step=0, at_left=1)).value[20]
     assert chance == approx(0.7, rel=1e-12)
+
+
+def test_the_platelet_bank():
+    """The cost per day is that of a linear program, built apart from the compiler."""
+    mdp = example("platelets")
+    solution = dpmodel.solve(mdp)
+    assert solution.gain == approx(641.26154632, rel=1e-9)
+    assert solution.action(mdp.state(5)) == solution.action(5)
+    assert "Long-run cost per period" in str(dpmodel.summarize(solution))
