@@ -112,7 +112,7 @@ cdef class Blocks:
             starts[m], outflow[m] = q, self.classes.outflows[s] + self.rho
             for p in range(a.row_starts[block.rows[m]], a.row_starts[block.rows[m] + 1]):
                 t = a.targets[p]
-                if t != s and labels[t] == c:
+                if t != s and (c == 0 or labels[t] == c):  # no edge leaves the first class
                     indices[q], rates[q] = places[t], a.weights[p]
                     q += 1
         starts[n] = q

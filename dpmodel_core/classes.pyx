@@ -78,7 +78,7 @@ cdef class Classes:
         for c in range(self.count):
             height, recurrent = 0, True
             for m in range(starts[c], starts[c + 1]):
-                if scattered and m < a.n_states - LOOK_AHEAD:
+                if scattered and c > 0 and m < a.n_states - LOOK_AHEAD:
                     prefetch(a.targets + a.row_starts[self.rows[members[m + LOOK_AHEAD]]])
                     prefetch(a.leaks + self.rows[members[m + LOOK_AHEAD]])
                 s = members[m]
@@ -131,7 +131,7 @@ cdef inline double outflow_of(
     """Return the weight by which row i leaves class c, and raise `height` to where it goes."""
     cdef int64_t p, first = a.row_starts[i], end = a.row_starts[i + 1]
     cdef double outflow = a.leaks[i]
-    for p in range(first, end):
+    for p in range(first, end if c > 0 else first):  # no edge leaves the first class
         if labels[a.targets[p]] != c:
             outflow += a.weights[p]
             height[0] = max(height[0], heights[labels[a.targets[p]]])

@@ -11,6 +11,7 @@ cdef struct Sweep:
     const int32_t* rows  # by state, as are the next two
     const double* rewards
     const int32_t* labels
+    const double* guess  # values that differ as the bias roughly does, or NULL
     Exits exits
     double* plain[2]  # each as long as the largest block, as are the exits' weights
     int threads

@@ -65,7 +65,7 @@ cdef int solve_transient(Sweep* sweep, const Equation* e, Block* block, Noisy* b
     gather_exits(e, block, sweep.labels, b, exits)
     if exits.count == 1 and all_zero(b, block.n):
         return spread(e.values, block, exits.bases[0], NULL, 0)
-    if block.solver.route == KRYLOV and iterate_transient(sweep, e.values, block, b):
+    if block.solver.route == KRYLOV and iterate_transient(sweep, e, block, b):
         return 0
     substitute_forward(block, b, e.values)
     for which in range(exits.count):
@@ -109,7 +109,7 @@ cdef int find_offset(
     cdef int32_t m
     for m in range(block.n):
         b[m] = recurrent_source(sweep, following, block.states[m], v)
-    if block.solver.route == KRYLOV and iterate(sweep, v, block, b, offset):
+    if block.solver.route == KRYLOV and iterate(sweep, following, v, block, b, offset):
         return 0
     cdef const double* spike = block.solver.update.spike
     substitute_forward(block, b, v)
@@ -193,8 +193,11 @@ cdef int spread(
     return 0
 
 
-cdef int iterate_transient(Sweep* sweep, Values* v, Block* block, Noisy* b) except -1 nogil:
+cdef int iterate_transient(
+    Sweep* sweep, const Equation* e, Block* block, Noisy* b
+) except -1 nogil:
     """Solve for the values less the first exit's. Either way, leave that exit as the only one."""
+    cdef Values* v = e.values
     cdef Exits* exits = &sweep.exits
     cdef int32_t m
     cdef int which
@@ -205,13 +208,15 @@ cdef int iterate_transient(Sweep* sweep, Values* v, Block* block, Noisy* b) exce
             b[m] = add_times(b[m], exits.weights[which][m], gap)
             exits.weights[0][m] += exits.weights[which][m]
     exits.count = 1
-    if not iterate(sweep, v, block, b, &offset):
+    if not iterate(sweep, e, v, block, b, &offset):
         return False
     spread(v, block, new_offset(v, exits.bases[0], offset), b, 1)
     return True
 
 
-cdef int iterate(Sweep* sweep, Values* v, Block* block, Noisy* b, Noisy* offset) except -1 nogil:
+cdef int iterate(
+    Sweep* sweep, const Equation* e, Values* v, Block* block, Noisy* b, Noisy* offset
+) except -1 nogil:
     """Solve with F by the Krylov route, leaving the deviations in b.
 
     Returns False, with b as it was, if the class has fallen back to a direct route.
@@ -222,7 +227,8 @@ cdef int iterate(Sweep* sweep, Values* v, Block* block, Noisy* b, Noisy* offset)
     cdef double inherited = 0, low = 0, high = 0, largest_x = 0
     cdef int32_t m
     for m in range(block.n):
-        rhs[m], x[m] = b[m].value, 0
+        rhs[m] = b[m].value
+        x[m] = sweep.guess[block.states[m]] if sweep.guess != NULL and e.order == 0 else 0
         inherited, low, high = max(inherited, noise(b[m])), min(low, rhs[m]), max(high, rhs[m])
     cdef double largest_rhs = max(high, -low)
     offset[0] = exact(0)

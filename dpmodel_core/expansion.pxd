@@ -25,6 +25,7 @@ cdef class Expansion:
     cdef readonly double rho
     cdef dict coefficients  # by order
     cdef list spares
+    cdef const double[::1] guess
     cdef double[:, ::1] pending  # a right-hand side for each block, at its class's place
     cdef double[:, ::1] workspace
 

@@ -36,7 +36,12 @@ cdef class Expansion:
         self.reward_exponent = max(exponent_of(process.largest_reward), -1000)
         self.reward_scale = ldexp(-1 if negate else 1, -self.reward_exponent)
         self.pending = np.empty((process.arrays.n_states, sizeof(Noisy) // sizeof(double)))
-        self.workspace = np.empty((MAX_EXITS + 2, 1))
+        self.workspace, self.guess = np.empty((MAX_EXITS + 2, 1)), np.empty(0)
+
+    def suggest(self, const double[::1] guess not None):
+        """Give the Krylov route a start: values in the stored scale that differ as biases do."""
+        self.process.check_length(guess.shape[0])
+        self.guess = guess
 
     def set_policy(self, const int64_t[::1] pairs not None, double rho=0):
         """Factor a policy's classes. If `rho` > 0, order 0 is (rho I - Q)^-1 r."""
@@ -75,7 +80,9 @@ cdef class Expansion:
         sweep.rows, sweep.labels = &self.classes.rows[0], &self.classes.labels[0]
         sweep.rewards = &self.classes.rewards[0]
         sweep.threads, sweep.first, sweep.shortened = self.threads, k == 0, False
-        sweep.coarse = False
+        sweep.coarse, sweep.guess = False, NULL
+        if self.guess.shape[0]:
+            sweep.guess = &self.guess[0]
         sweep.plain[0], sweep.plain[1] = &self.workspace[0, 0], &self.workspace[1, 0]
         for height in range(MAX_EXITS):
             sweep.exits.weights[height] = &self.workspace[2 + height, 0]

@@ -11,6 +11,7 @@ from dpmodel.progress import Progress, ProgressCallback
 from dpmodel.solver.examination import Examiner, Outcome, Verdict
 from dpmodel.solver.look_ahead import LookAhead
 from dpmodel.solver.problem import Problem
+from dpmodel.solver.start import first_policy
 from dpmodel.solver.stats import Stats, Stopwatch, expansion_stats
 from dpmodel.solver.subsystem import Subsystem
 from dpmodel.system import Floats, Offsets
@@ -55,6 +56,10 @@ class PolicySearch:
         limit = limit if goal.max_order is None else goal.max_order
         # A policy is n-optimal when no action beats it through order n + degree.
         self._last_order = max(0, int(min(goal.order, limit, n_states)) + problem.degree)
+
+    def first_policy(self) -> Offsets:
+        with self.stopwatch.phase("start"):
+            return first_policy(self._problem, 1 / (1 + self._goal.rho), self._examiner.expansion)
 
     def policies(self, pairs: Offsets, rho: float) -> Iterator[tuple[Offsets, Verdict]]:
         """Yield each policy with its verdict, until one is not improved."""

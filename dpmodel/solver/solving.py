@@ -18,7 +18,6 @@ from dpmodel.solver.options import check_count, choose_objective
 from dpmodel.solver.problem import Problem, thread_count
 from dpmodel.solver.results import Solution
 from dpmodel.solver.series import EvmSeries, total_reward, within_range
-from dpmodel.solver.start import first_policy
 from dpmodel.solver.stats import Stats, Stopwatch
 from dpmodel.system import Floats
 
@@ -83,10 +82,8 @@ def _solve_in_doubles(
 
     problem = Problem.of(mdp, objective.minimize, threads)
     search = PolicySearch(problem, goal, progress)
-    with search.stopwatch.phase("start"):
-        start = first_policy(problem, 1 / (1 + goal.rho))
     with within_range():
-        found = search.run(start)
+        found = search.run(search.first_policy())
     stats = search.stats()
     order = min(found.order, -problem.degree - 1) if stats.warnings else found.order
     if found.warning:

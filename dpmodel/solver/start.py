@@ -5,6 +5,7 @@ import numpy as np
 from dpmodel.solver.problem import Problem
 from dpmodel.system import Offsets
 from dpmodel_core.bellman import best_paid, best_step
+from dpmodel_core.expansion import Expansion
 from dpmodel_core.policy_steps import PolicySteps
 
 _AVERAGING = 0.4  # rows average the change, so they seldom see more than this share of its spread
@@ -16,9 +17,10 @@ _CONVERGING = 0.25
 _SETTLED, _TRIAL, _SLOWING = 2, 3, 0.8
 
 
-def first_policy(problem: Problem, discount: float) -> Offsets:
+def first_policy(problem: Problem, discount: float, expansion: Expansion) -> Offsets:
+    """Values that have converged are also suggested to the expansion."""
     process, threads, n = problem.process, problem.threads, problem.mdp.n_states
-    scale = problem.sign / max(process.largest_reward, 1e-300)
+    scale = expansion.reward_scale
     pairs = best_paid(process, scale)
     # Steps under a fixed policy pay where they are much cheaper than a look at all pairs.
     steps = min(problem.mdp.n_pairs // n - 1, _MOST_POLICY_STEPS)
@@ -36,6 +38,7 @@ def first_policy(problem: Problem, discount: float) -> Offsets:
         changed = best_step(process, scale, discount * values, change, pairs, leads, threads)
         if spread < _CONVERGING * last_spread:
             done = leads.min() > _AVERAGING * spread * spread / last_spread  # the next change's
+            expansion.suggest(discount * values)
         else:
             done = changed <= _SETTLED or (count >= _TRIAL and changed > _SLOWING * last_changed)
         if done:

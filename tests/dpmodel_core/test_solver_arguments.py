@@ -107,6 +107,7 @@ def begun():
         lambda: small_closure(PROCESS, PAIRS, ints(2), 2),
         lambda: depth_first_order(None),
         lambda: Expansion(PROCESS, False, 1).advance(),
+        lambda: Expansion(PROCESS, False, 1).suggest(np.zeros(3)),
         lambda: Expansion(PROCESS, False, 1).set_policy(PAIRS, np.nan),
         lambda: Contest(PROCESS, 1).narrow(expanded()),
         lambda: begun().narrow(Expansion(PROCESS, False, 1)),

@@ -178,7 +178,7 @@ def test_a_large_random_graph_with_one_slow_leak():
     """Kac: the leaking state is met every n periods, so the life is n / leak."""
     n, leak = 10_000, 1e-13
     weights = sp.block_diag([shuffles(n, np.random.default_rng(0)), [[1.0]]]).tolil()
-    weights[0] *= 1 - leak
+    weights[[0], :] *= 1 - leak
     weights[0, n] = leak
     solution = dpmodel.solve(chain(weights, np.append(np.ones(n), 0)))
     np.testing.assert_allclose(solution.bias[:n], n / leak, rtol=1e-10)

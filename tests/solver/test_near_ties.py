@@ -136,7 +136,7 @@ def ladder_on_a_random_graph(n, rungs):
     columns = np.concatenate([rng.permutation(n) for _ in range(4)])
     graph = sp.csr_array((np.full(4 * n, 0.25), (np.tile(np.arange(n), 4), columns)))
     weights = sp.block_diag([graph, sp.csr_array((rungs, rungs))]).tolil()
-    weights[0] *= 0.999
+    weights[[0], :] *= 0.999
     for low, high in zip([0, *range(n, n + rungs - 1)], range(n, n + rungs), strict=True):
         weights[low, high], weights[high, 0] = 0.001, 0.999
     weights[n + rungs - 1, 0] = 1
