@@ -107,7 +107,8 @@ def test_workers_need_none_of_the_user_s_files(cluster, tmp_path):
 
 
 def test_a_point_that_kills_every_worker_it_meets_is_reported(cluster, tmp_path):
-    cluster.have_workers(3)
+    """It kills two workers, and two more alone if its neighbours were blamed with it."""
+    cluster.have_workers(5)
     functions = logging_hook(tmp_path / "log", fatal=[4])
     result = sweep(parse(HOOKED), {"price": "3:5"}, functions=functions, scheduler=cluster.address)
     assert [point.gain for point in result.points] == pytest.approx([1.5, None, 2.5])

@@ -12,35 +12,49 @@ from dpmodel.analysis.sweeps.job import Job, Outcome, Params
 from dpmodel.errors import ModelError, SolveError, import_extra
 
 _MOST_SUBMITTED = 4096  # points in the scheduler's hands at once
+_KILLED = "every Dask worker that tried this point died"
 
 
 def run_on_cluster(
     job: Job, points: Mapping[int, Params], scheduler: Any
 ) -> Generator[tuple[int, Outcome], None, None]:
-    """Yield each point's number and outcome as it ends. Dask reruns what a lost worker held."""
+    """Yield each point's number and outcome as it ends. Dask reruns what a lost worker held.
+
+    It also blames a death on every point that the worker held. So if it gives up on several, each
+    of those has another turn, alone.
+    """
     distributed = import_extra("distributed", "dask")
     prefix = uuid.uuid4().hex
     numbers: dict[Any, int] = {}
+    suspects: list[int] = []
     with _connect(distributed, scheduler) as client:
         # As a task's result, the job is sent once; unlike scattered data, it outlives a worker.
         packed = client.submit(bytes, job.pack(), key=f"dpmodel-job-{prefix}")
-        task, waiting = _portable_task(), iter(points.items())
+        task, waiting = _portable_task(), iter(points)
         finished = distributed.as_completed(loop=client.loop)
 
-        def submit(count: int) -> None:
-            for number, params in islice(waiting, count):
-                key = f"dpmodel-point-{prefix}-{number}"
-                future = client.submit(task, packed, pickle.dumps(params), key=key)
-                numbers[future] = number
-                finished.add(future)
+        def start(number: int, turn: int) -> Any:
+            key = f"dpmodel-point-{prefix}-{number}-{turn}"
+            future = client.submit(task, packed, pickle.dumps(points[number]), key=key)
+            numbers[future] = number
+            return future
+
+        def collect(future: Any) -> tuple[int, Outcome | None]:
+            outcome = _collect(distributed, future)
+            future.release()
+            return numbers.pop(future), outcome
 
         try:
-            submit(_MOST_SUBMITTED)
-            for future in finished:
-                outcome = _collect(distributed, future, points[numbers[future]])
-                yield numbers.pop(future), outcome
-                future.release()
-                submit(1)
+            finished.update([start(number, 1) for number in islice(waiting, _MOST_SUBMITTED)])
+            for number, outcome in map(collect, finished):
+                if outcome is None:
+                    suspects.append(number)
+                else:
+                    yield number, outcome
+                finished.update([start(following, 1) for following in islice(waiting, 1)])
+            for number in suspects:
+                outcome = collect(start(number, 2))[1] if len(suspects) > 1 else None
+                yield number, outcome or Outcome.of_mishap(points[number], _KILLED)
         finally:
             for future in [*numbers, packed]:
                 future.release()
@@ -89,11 +103,12 @@ def _portable_task() -> Callable[[bytes, bytes], bytes]:
     return solve_point
 
 
-def _collect(distributed: Any, future: Any, params: Params) -> Outcome:
+def _collect(distributed: Any, future: Any) -> Outcome | None:
+    """Return None if Dask gave up on the point because workers died."""
     try:
         outcome: Outcome = pickle.loads(future.result())
     except distributed.KilledWorker:
-        return Outcome.of_mishap(params, "every Dask worker that tried this point died")
+        return None
     except (CancelledError, OSError) as error:
         raise ConnectionError("the Dask scheduler was lost, or cancelled the sweep") from error
     except Exception as error:  # Job.run raises nothing, so the job did not even load
