@@ -14,6 +14,8 @@ class Shortcut(Enum):
     ROUGH_EVALUATION = "rough-evaluation"  # search/evaluator.py
     EARLY_PROOF = "early-proof"  # driver.py
     DETOUR = "detour"  # search/policy_iteration.py
+    NEWTON = "newton"  # constraints/newton.py
+    CORE = "core"  # constraints/core.py
 
     @property
     def is_on(self) -> bool:

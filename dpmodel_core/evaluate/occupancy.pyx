@@ -13,10 +13,14 @@ from dpmodel_core.model.process cimport Arrays
 from dpmodel_core.model.transitions cimport add_row
 
 
-def occupancy(Expansion expansion not None, const double[::1] start not None):
+def occupancy(
+    Expansion expansion not None, const double[::1] start not None, const double[::1] guess=None,
+    double accuracy=0,
+):
     """Return the weight that ends in each class, and the time in each state: a recurrent state's
     share of its class, or the visits to a transient one. `start` is the weight on each at first.
 
+    An iteration begins at the times `guess`. With an `accuracy` it only cuts its residual by that.
     The expansion holds a policy of degree at most 1, with no discount. It is left without one.
     """
     cdef Classes classes = expansion.classes
@@ -24,9 +28,12 @@ def occupancy(Expansion expansion not None, const double[::1] start not None):
     if not expansion.ready or expansion.rho != 0 or classes.degree > 1:
         raise ValueError("this needs an undiscounted policy of degree at most 1")
     expansion.process.check_length(start.shape[0])
+    if guess is not None:
+        expansion.process.check_length(guess.shape[0])
     expansion.ready = False  # a class may change its route
     cdef double[::1] arrivals = np.array(start), times = np.zeros(a.n_states)
     cdef double[::1] chances = np.zeros(classes.count), x = np.empty(expansion.blocks.largest + 1)
+    cdef double[::1] first = np.zeros(expansion.blocks.largest + 1)
     cdef int32_t c, m, n, n_blocks = expansion.blocks.count
     cdef int64_t pending = 0
     cdef const int32_t* states
@@ -44,7 +51,9 @@ def occupancy(Expansion expansion not None, const double[::1] start not None):
             if not recurrent and chances[c] == 0:
                 continue
             if block != NULL:
-                solve_transposed(&block.solver, &x[0])
+                for m in range(n if guess is not None else 0):
+                    first[m] = guess[states[m]]
+                solve_transposed(&block.solver, &first[0], accuracy, &x[0])
             else:
                 x[0] = 1 if recurrent else x[0] / classes.outflows[states[0]]
             for m in range(n):

@@ -61,5 +61,7 @@ cdef int solve_from_guess(
 ) except -1 nogil
 
 # For a transient class, y := A^-T y, for y >= 0. For a recurrent one, y := its stationary
-# distribution. This too may move `s` to a direct route.
-cdef int solve_transposed(ClassSolver* s, double* y) except -1 nogil
+# distribution. An iteration takes `guess` and `accuracy` as above, and may move to a direct route.
+cdef int solve_transposed(
+    ClassSolver* s, const double* guess, double accuracy, double* y
+) except -1 nogil

@@ -141,7 +141,7 @@ cdef void drop_iteration(ClassSolver* s) noexcept nogil:
 
 
 cdef Effort allowance(const Iteration* it) noexcept nogil:
-    """Before the wells are looked for, a solve gets no more than a trial."""
+    """Before bottlenecks are looked for, a solve gets no more than a trial."""
     cdef bint on_trial = it.passes == 0 or not it.matrix.cut
     return Effort(TRIAL_SWEEPS if on_trial else it.passes, on_trial, 0, 0)
 
@@ -198,16 +198,18 @@ cdef int solve_from_guess(
     return TOO_SLOW
 
 
-cdef int solve_transposed(ClassSolver* s, double* y) except -1 nogil:
+cdef int solve_transposed(
+    ClassSolver* s, const double* guess, double accuracy, double* y
+) except -1 nogil:
     cdef Effort effort
     cdef int solved
     if s.recurrent:
         memset(y, 0, s.g.rates.n * sizeof(double))
-    if s.iteration and not s.iteration.matrix.surveyed:  # a weak link leaves no trace in a residual
-        survey_wells(&s.iteration.matrix, True)
+    if s.iteration and not (accuracy or s.iteration.matrix.surveyed):
+        survey_wells(&s.iteration.matrix, True)  # a weak link leaves no trace in a residual
     while s.iteration:
         effort = allowance(s.iteration)
-        solved = refine_transposed(&s.iteration.matrix, &effort, y)
+        solved = refine_transposed(&s.iteration.matrix, &effort, guess, accuracy, y)
         count_passes(s)
         if solved:
             return 0

@@ -40,7 +40,7 @@ def bounds_from_start(
     """
     problem, scaled = program.written.maximising(rewards), _unscaled(program, layers)
     expansion = problem.new_expansion() if program.rho else program.expansion
-    prover = Prover(problem, expansion, program.rho, is_total=False)
+    prover = Prover(problem, expansion, program.rho, is_total=False, enough=_NARROW * size / 8)
     proved = prover.prove(pairs, scaled, worth_of(program, layers))
     low, high = float(proved.low[program.start]), float(proved.high[program.start])
     if rounding:
@@ -125,7 +125,9 @@ class _Residuals:
         if not np.isfinite(self._raised).all():
             raise OverflowError
         residuals = 2 * np.abs(self._side.excess(self._value, self.program.rho, slack=-1))
-        more = self.program.layers(pairs, np.nan_to_num(residuals)).value
+        more = self.program.layers(
+            pairs, self.program.problem.maximising(np.nan_to_num(residuals))
+        ).value
         value = np.vstack([self.way * self._value, self.way * self._side.spread(more)])
         return replace(self, layers=Layers(self.layers.gain, value))
 

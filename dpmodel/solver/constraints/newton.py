@@ -1,137 +1,182 @@
-"""Newton's step for the prices. It only chooses policies to try, so it may be rough.
+"""Newton's method for the prices and the policy together, on rough evaluations.
 
-If pair k replaces the policy's in state s, the means move by about x(s) A(k), where x is the share
-of the time and A are the advantages in each reward. With x held fixed, the best such changes are a
-knapsack with a choice in each state. Its dual gives the next prices. The policies found so far are
-among its choices, and so keep a step from going where they have shown it to be wrong.
+It brings a large model near its optimum for the cost of a few solves. No answer rests on it.
 """
 
+from contextlib import suppress
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dpmodel.mdp.system import Floats, Integers
-from dpmodel.solver.constraints.limits import CLOSED
-from dpmodel.solver.constraints.master import Master, Mixture
-from dpmodel.solver.constraints.pool import Pool
+from dpmodel.solver.constraints.core import VISITED, Core
+from dpmodel.solver.constraints.estimates import Estimate, estimate
+from dpmodel.solver.constraints.knapsack import Step, newton_step
+from dpmodel.solver.constraints.pricing import Pricing
 from dpmodel.solver.constraints.program import Point, Program, weighted
-from dpmodel_core.improve.bellman import best_step
+from dpmodel.solver.search.modified import ModifiedIteration
+from dpmodel.solver.search.start import first_policy
+from dpmodel.solver.shortcuts import Shortcut
 
-_ACCURACY = 1e-3  # of an iteration for the values, as a share of its first residual
-_GAIN_WEIGHT = 1e6  # where gains differ, they count as if earned for this many periods
-_STATES, _ENTRIES = 3000, 400_000  # the most in the knapsack
-_TIE = 1e-12  # of the mean advantage
-_NEGLIGIBLE = 1e-9  # a share of the time
-_GROWTH, _MOST_GROWTHS = 4.0, 8  # of a price in one step; more only while nothing would change
-_ROUNDS = 30  # of cutting planes, for each constraint
+MANY_STATES = 1000  # with fewer, it saves less than it costs
+_NUDGE = 1e-8  # of each reward, so that no two actions tie over a range of policies
+_STEPS = 150  # of modified policy iteration, in place of a priced solve
+_SHORT = 1e-2  # a step that moves the prices by less is taken as it stands
+_MOST_STEPS = 40
+_HOPELESS = 1e9  # the priced means, over the reward's own: the bounds are likely out of reach
+_LEAST_TRUST, _TRUST_STEP = 1 / 32, 4
+_CORES = 4
+_ESCAPING = 1e-2  # a flow out of a core that ends the search in it, times the step's length
+_HELD = 1e-6  # with less, its policy stands in the whole
 
 
-@dataclass(frozen=True, eq=False)
-class Step:
+class Aim(NamedTuple):
+    """A policy that is likely to be the best at these prices, and about its priced values."""
+
+    pairs: Integers
     prices: Floats
-    values: Floats  # the policy's, at those prices
-    gain: float  # what it promises to add to the best mixture, as a share of the means' size
-    length: float  # the change in the prices, as a share of them
-    is_capped: bool  # some price would have risen further
-    states: Integers  # those in the knapsack
-    corners: list[Integers]  # their pairs in each new policy of the best mixture, heaviest first
-    is_settled: bool  # those differ from the policy in so few states that the step is near exact
+    values: Floats
 
 
-def newton_step(program: Program, pool: Pool, point: Point, prices: Floats) -> Step | None:
-    """`point` is nearly the best at `prices`. If nothing is left to gain, there are no corners."""
-    values = np.array([_folded(program, point, row) for row in range(len(prices))])
-    times = np.where(point.counts, point.times, point.times * point.is_split / _GAIN_WEIGHT)
-    states, weights = _sample(program, point.policy.pairs, times, prices, values)
-    if not (len(states) and np.isfinite(values).all() and np.isfinite(weights).all()):
-        return None
-    own, scale = point.policy.pairs[states], point.sizes + np.abs(pool.floors)
-    knapsack = _Knapsack(program, states, own, weights, values)
-    scale[scale == 0] = 1
-    natural = prices @ scale / scale
-    for growth in _GROWTH ** np.arange(1, _MOST_GROWTHS):
-        caps = growth * np.maximum(prices, natural / 8)[1:]
-        master = pool.capped(caps)
-        before = master.solve().worth
-        best, corners = knapsack.solve(master, point.means - pool.floors)
-        gain = float(best.worth - before) / float(best.prices @ scale)
-        is_capped = bool((best.prices[1:] >= caps).any())
-        if gain > CLOSED / 2 or not is_capped:
-            break
-    else:
-        return None
-    corners = corners if gain > CLOSED / 2 else []
-    changed = weights[(np.reshape(corners, (-1, len(own))) != own).any(axis=0)]
-    is_settled = bool(np.count_nonzero(changed > _NEGLIGIBLE) <= 2 * len(prices))
-    length = float(np.abs(best.prices - prices) @ scale / (prices @ scale))
-    priced = weighted(best.prices, values)
-    return Step(best.prices, priced, gain, length, is_capped, states, corners, is_settled)
+@dataclass(frozen=True)
+class Lead:
+    """The best policy with no bounds, and for a large model a search that went on from there."""
+
+    program: Program
+    free: Integers
+    search: "Newton | None" = None
+
+    def pricing(self, most: int | None = None) -> Pricing:
+        if self.search is None or (step := self.search.step) is None:
+            return Pricing(self.program, [self.free], None, most)
+        policies = [each.pairs for each in step.choices]
+        return Pricing(self.program, policies, None if step.is_capped else step.prices, most)
 
 
-def _folded(program: Program, point: Point, row: int) -> Floats:
-    gain, value = program.values(point.policy, row, _ACCURACY)
-    folded: Floats = value.sum(axis=0) + np.zeros(len(point.times))
-    return folded if gain.shape[1] == 1 else folded + _GAIN_WEIGHT * gain.sum(axis=0)
+def lead(program: Program, start: Integers | None = None, most: int | None = None) -> Lead:
+    """`most` limits the policies of the free solve, and rules out a search. May overflow."""
+    prices, guess, is_settled = np.eye(len(program.floors))[0], None, False
+    if start is None:
+        free = program.written.maximising(program.rewards[0])
+        with free.record.phase("start"):
+            first = first_policy(free, program.rho, False, most)
+        start, is_settled = first.pairs, first.is_settled
+        guess = None if first.values is None else first.values * (1 + program.rho)
+    found = program.solve(prices, start, guess, most, is_settled)
+    is_large = program.written.system.n_states >= MANY_STATES and not program.is_myopic
+    if is_large and most is None and Shortcut.NEWTON.is_on:
+        with suppress(OverflowError), np.errstate(all="ignore"):
+            aim = Aim(found.pairs, prices, found.layers.value.sum(axis=0))
+            search = Newton(program.nudged(_NUDGE), aim)
+            search.approach()
+            return Lead(program, found.pairs, search)
+    return Lead(program, found.pairs)
 
 
-def _sample(
-    program: Program, pairs: Integers, times: Floats, prices: Floats, values: Floats
-) -> tuple[Integers, Floats]:
-    """Choose states, and weights that stand for all the times.
+class Newton:
+    """`program` is that of `core`, if one is given. Raises OverflowError."""
 
-    A state's chance falls with the advantage of its best pair over the next. So a step of any
-    length meets about equally many of them, and the shortest steps meet every state that changes.
-    """
-    system = program.written.system
-    room = int(
-        np.clip(_ENTRIES * len(pairs) / (system.n_pairs + len(system.targets)), 100, _STATES)
-    )
-    is_open = (times > 0) & (np.diff(system.pair_starts) > 1)
-    states = np.flatnonzero(is_open)
-    if len(states) <= room:
-        return states, times[states]
-    problem, gaps = program.priced(prices), np.where(is_open, 0.0, 1.0)
-    best_step(problem.process, 1, weighted(prices, values), pairs.copy(), gaps, problem.threads)
-    gaps = gaps[states]
-    typical = gaps.mean() or 1.0
-    ties = gaps <= _TIE * typical  # if many, they are actions with the same effect
-    gaps[ties] = typical * (1 if 4 * np.count_nonzero(ties) > room else _TIE)
-    chances = np.maximum(times[states] / gaps / (times[states] / gaps).max(), 1e-30)
-    while not room / 2 < (total := chances.sum()) <= room and np.isfinite(total):
-        chances = np.minimum(chances * (0.9 * room / total), 1)
-    taken = np.diff(np.floor(np.cumsum(chances) + 0.5), prepend=0) > 0
-    return states[taken], times[states[taken]] / chances[taken]
+    def __init__(self, program: Program, aim: Aim, core: Core | None = None) -> None:
+        self.program, self._core = program, core
+        self.now = estimate(program, *aim)
+        self.step: Step | None = None  # from there
+        self._past: list[tuple[Point, float]] = []
+        self._trust = 1.0
+        self._cores = 0 if core is None and Shortcut.CORE.is_on else _CORES
+
+    def go_to(self, aim: Aim) -> None:
+        self.stand_at(estimate(self.program, *aim))
+
+    def stand_at(self, now: Estimate) -> None:
+        self._past.append((self.now.point, self.now.doubt))
+        self.now = now
+
+    def approach(self) -> None:
+        """Take steps until a few moves are all that is left, or there is no hope of that."""
+        while True:
+            self.step = step = newton_step(self.program, self.now, self._past, self._trust)
+            if step is None or step.moves is not None or self._is_hopeless(step):
+                return
+            if aim := self._after_core():
+                self.go_to(aim)
+                continue
+            before, aim = self.now, self._after(step)
+            if np.array_equal(aim.pairs, before.pairs) and not step.length:
+                return
+            self.go_to(aim)
+            self._adjust_trust(before, step)
+
+    def landing(self, step: Step, moves: Integers) -> tuple[Integers, Integers]:
+        """Return the policy to which a last step leads, and the moves that it leaves open."""
+        pairs, states = self._after(step).pairs, self.program.states_of(moves)
+        is_sure = np.all([each.pairs[states] == moves for each in step.choices], axis=0)
+        pairs[states] = self.now.pairs[states]
+        pairs[states[is_sure]] = moves[is_sure]
+        return pairs, moves[~is_sure]
+
+    def _is_hopeless(self, step: Step) -> bool:
+        point = self.now.point
+        is_dear = step.prices @ self.program.scale(point) > _HOPELESS * point.sizes[0] > 0
+        is_long = len(self._past) >= _MOST_STEPS
+        return bool(is_long or (is_dear and step.is_capped) or self._escapes(step))
+
+    def _escapes(self, step: Step) -> bool:
+        return self._lost_flow() > _ESCAPING * min(1, step.length)
+
+    def _lost_flow(self) -> float:
+        return self._core.lost_flow(self.now.point) if self._core else 0.0
+
+    def _adjust_trust(self, before: Estimate, step: Step) -> None:
+        """The secant method, along the change of the prices. A heavy lot leaves nothing to tell."""
+        way = step.prices - before.prices
+        expected = [way @ each.change for each in step.choices if each.change is not None]
+        if not (expected and min(expected) > max(expected) / 2):
+            self._trust **= 0.5
+            return
+        ratio = way @ (self.now.point.means - before.point.means) / expected[0]
+        trust = self._trust * np.clip(ratio, 1 / _TRUST_STEP, _TRUST_STEP)
+        self._trust = float(np.clip(trust, _LEAST_TRUST, 1))
+
+    def _after(self, step: Step) -> Aim:
+        aim = Aim(self.now.pairs, step.prices, weighted(step.prices, self.now.values))
+        if step.moves is None and (step.length > _SHORT or not step.new_choices):
+            return _improved(self.program, aim)
+        pairs = self.program.greedy(aim.prices, aim.values, aim.pairs)
+        for heaviest in step.new_choices[:1]:
+            pairs[step.states] = heaviest.pairs[step.states]
+        return aim._replace(pairs=pairs)
+
+    def _after_core(self) -> Aim | None:
+        """Search the states that are visited, if they are few, and carry the result outwards."""
+        now = self.now
+        if self._cores >= _CORES or now.point.is_split:
+            return None
+        if (core := Core.around(self.program, now, self._cores)) is None:
+            return None
+        first = weighted(now.prices, now.values)[core.states]
+        inner = Newton(core.program, Aim(core.restrict(now.pairs), now.prices, first), core)
+        inner.approach()
+        self._cores = _CORES if inner.step is None else self._cores + 1
+        if (step := inner.step) is None:
+            return None
+        is_astray = inner._escapes(step) and step.length > _SHORT and inner._past
+        prices = inner.now.prices if is_astray else step.prices
+        values = core.joined(weighted(prices, inner.now.values), weighted(prices, now.values))
+        pairs = core.extend(inner.now.pairs, now.pairs)
+        aim = _improved(self.program, Aim(pairs, prices, values))
+        if inner._lost_flow() < _HELD:
+            kept = core.states[inner.now.point.times > VISITED]
+            aim.pairs[kept] = pairs[kept]
+        return aim
 
 
-class _Knapsack:
-    def __init__(
-        self, program: Program, states: Integers, own: Integers, weights: Floats, values: Floats
-    ) -> None:
-        system = program.problem.system
-        self._pairs, self._counts = system.pairs_of(states), np.diff(system.pair_starts)[states]
-        used, rows = np.unique(system.pair_rows[self._pairs], return_inverse=True)
-        moves = system.rows(used)
-        scores = program.rewards[:, self._pairs] + np.array([(moves @ v)[rows] for v in values])
-        scores -= np.repeat(scores[:, np.searchsorted(self._pairs, own)], self._counts, axis=1)
-        self._effects = np.ascontiguousarray(scores * np.repeat(weights, self._counts))
-
-    def solve(self, master: Master, surplus: Floats) -> tuple[Mixture, list[Integers]]:
-        """Add choices to the master's points. Return the best mixture, and its choices."""
-        choices, seen, mixture = {}, set(), master.solve()
-        for _ in range(_ROUNDS * (len(surplus) - 1)):
-            choice = self._best_at(mixture.prices)
-            point = self._effects.take(choice, axis=1).sum(axis=1) + surplus
-            if point.tobytes() in seen:
-                break
-            seen.add(point.tobytes())
-            choices[master.add(point)] = self._pairs[choice]
-            mixture = master.solve()
-        heaviest = sorted(mixture.weights, key=lambda k: -mixture.weights[k])
-        return mixture, [choices[k] for k in heaviest if k in choices]
-
-    def _best_at(self, prices: Floats) -> Integers:
-        scores, starts = weighted(prices, self._effects), np.cumsum(self._counts) - self._counts
-        tops = np.repeat(np.maximum.reduceat(scores, starts), self._counts)
-        best = np.flatnonzero(scores == tops)
-        firsts: Integers = best[np.searchsorted(best, starts)]
-        return firsts
+def _improved(program: Program, aim: Aim) -> Aim:
+    """Improve a policy at new prices: by plain steps, unless its factors are cheap."""
+    pairs, problem = program.greedy(aim.prices, aim.values, aim.pairs), program.priced(aim.prices)
+    if all(route == "rook" for _, route, *_ in program.expansion.blocks.census()):
+        found = program.solve(aim.prices, pairs)
+        return Aim(found.pairs.copy(), aim.prices, found.layers.value.sum(axis=0))
+    with problem.record.phase("look ahead"):
+        start = ModifiedIteration(problem).run(pairs, aim.values, 0, _STEPS, _STEPS)
+    return Aim(start.pairs, aim.prices, aim.values if start.values is None else start.values)

@@ -35,14 +35,6 @@ class Pool:
     def best(self) -> Mixture:
         return self._master.solve()
 
-    def capped(self, most: Floats) -> Master:
-        """Return a master of its own for these points, with no price above `most`."""
-        master = Master(self._scales)
-        for point in self.points:
-            master.add(self._eased(point))
-        master.cap(most)
-        return master
-
     def improves(self, point: Point, mixture: Mixture) -> bool:
         prices, points = mixture.prices, [point, *(self.points[k] for k in mixture.weights)]
         size = max(prices @ each.sizes for each in points) + prices @ np.abs(self.floors)

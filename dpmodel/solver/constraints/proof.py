@@ -9,7 +9,7 @@ All bounds are on gains or discounted values, of the rewards that are maximised.
 """
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from fractions import Fraction
@@ -24,16 +24,19 @@ from dpmodel.solver.constraints.bounds import (
     mixing_error,
     worth_of,
 )
-from dpmodel.solver.constraints.core import nearest_first
 from dpmodel.solver.constraints.lots import Policy
 from dpmodel.solver.constraints.master import Master
-from dpmodel.solver.constraints.pricing import Optimum, Pricing
+from dpmodel.solver.constraints.pool import Parts
+from dpmodel.solver.constraints.pricing import Optimum
 from dpmodel.solver.constraints.program import Point, Program, weighted
 from dpmodel.solver.constraints.stationary import blend
+from dpmodel.solver.search.evaluator import Layers
 from dpmodel.solver.structure import policy_classes
 from dpmodel.solver.tolerances import PROVED, ZERO_GAIN
 
 _FEW_REACHED = 0.5  # a share of the states
+_SPARED = 1e8  # a mean with room to spare is proved only as if it were so many times that
+_DEAREST = 1000  # the priced means widen what counts as proved by this factor at most
 _ROOM = 16  # to spare, in what a proof leaves open,
 _LEAST_ROOMS = 1e-8, 1e-11  # and in the size of the mean; the second if the first cannot be had
 
@@ -62,18 +65,24 @@ class _Checked:
     surplus: Floats  # the same, less the floors
 
 
-def prove(pricing: Pricing, optimum: Optimum, point: Point, rounding: float) -> Proof:
+# Gives a good mixture that meets floors near those of the optimum, or nothing.
+Meeting = Callable[[Floats], Parts]
+
+
+def prove(
+    program: Program, optimum: Optimum, point: Point, meeting: Meeting, rounding: float
+) -> Proof:
     """Each of the program's numbers may be off by the share `rounding`."""
-    program = pricing.program
-    worth = worth_of(program, program.values(point.policy, 0))
-    own = _check(program, point.policy, rounding)
+    worth = worth_of(program, point.values[0] if point.values else program.values(point.policy, 0))
+    own = _check(program, point.policy, point.values, rounding)
     claimed, size = worth[program.start], float(optimum.prices @ point.sizes) / program.unit
     most = _dual_bound(program, optimum, rounding, size)
     high, least = max(most, own.high, claimed), min(own.lows[0], claimed)
-    allowed = PROVED * max(np.abs(worth).max(), size)
+    own_size = max(np.abs(worth).max(), point.sizes[0] / program.unit)
+    allowed = PROVED * (float(np.clip(size, own_size, _DEAREST * own_size)) or size)
     earned = np.abs(program.rewards[0, point.policy.pairs]).max()
     allowed = allowed or 4 * ZERO_GAIN * earned
-    others = (_check(program, policy, rounding) for policy in _roomy(pricing, point, own))
+    others = (_check(program, *each, rounding) for each in _roomy(program, meeting, point, own))
     low = min(_primal_bound(own, others, high - allowed), least)
     is_near = (own.surplus * program.unit >= -PROVED * program.scale(point))[1:].all()
     width = high - (least if math.isinf(low) and is_near else low)
@@ -84,9 +93,12 @@ def _dual_bound(program: Program, optimum: Optimum, rounding: float, size: float
     prices, found = optimum.prices, optimum.priced
     rewards = weighted(prices, program.rewards)
     if prices[1:].any():  # round up
-        sizes = weighted(prices, np.abs(program.rewards))
-        rewards += ((len(prices) + 2) * EPSILON + rounding) * sizes
-        rewards[(sizes < UNDERFLOW) & program.rewards[prices > 0].any(axis=0)] = 2 * UNDERFLOW
+        share = (len(prices) + 3) * EPSILON + rounding
+        for price, amounts in zip(prices, program.rewards, strict=True):
+            if price:
+                margins = np.abs(amounts)
+                margins *= share * price
+                rewards += np.maximum(margins, UNDERFLOW, out=margins, where=amounts != 0)
     most = bounds_from_start(program, rewards, found.pairs, found.layers, rounding, size)[1]
     if math.isfinite(most):
         paid = sum(Fraction(y) * _floor(program, row) for row, y in enumerate(prices))
@@ -107,33 +119,37 @@ def _primal_bound(checked: _Checked, others: Iterator[_Checked], enough: float) 
     return low
 
 
-def _roomy(pricing: Pricing, point: Point, own: _Checked) -> Iterator[Policy]:
+def _roomy(
+    program: Program, meeting: Meeting, point: Point, own: _Checked
+) -> Iterator[tuple[Policy, tuple[Layers, ...]]]:
     """Yield the best policy for floors that are a little higher, and then its parts."""
-    program = pricing.program
     doubt = np.abs(point.means - own.lows * program.unit)
     for least_room in _LEAST_ROOMS if np.isfinite(doubt).all() else ():
         room = np.maximum(_ROOM * doubt, least_room * program.scale(point))
         floors = np.append(0, (program.floors + room * (own.surplus != 0))[1:])
-        if parts := pricing.meeting(floors):
+        if parts := meeting(floors):
             if len(parts) > 1:
-                yield blend(parts, point.policy.pairs, is_whole=True)
-            yield from (each.policy for _, each in parts)
+                yield blend(parts, point.policy.pairs, is_whole=True), ()
+            yield from ((each.policy, each.values) for _, each in parts)
             return
 
 
-def _check(program: Program, policy: Policy, rounding: float) -> _Checked:
+def _check(
+    program: Program, policy: Policy, known: tuple[Layers, ...], rounding: float
+) -> _Checked:
     """Only the states that the policy reaches count. If they are few, only those are solved."""
     chain, n_rows = program.chain(policy), len(program.floors)
-    reached = np.zeros(len(policy.pairs), bool)
-    reached[nearest_first(chain.written.system, np.array([program.start]))] = True
-    solver, own = program, policy
+    solver, own, reached = program, policy, program.reached(policy)
     if reached.mean() < _FEW_REACHED:
         solver = chain = chain.on(reached)
         own = Policy(np.arange(np.count_nonzero(reached)))
+        known = tuple(_within(each, reached) for each in known)
+        chain.guesses = {row: guess[reached] for row, guess in program.guesses.items()}
     pairs, lows, surplus = np.arange(len(own.pairs)), np.empty(n_rows), np.empty(n_rows)
     for row in reversed(range(n_rows)):
-        layers = solver.values(own, row)
-        size = abs(worth_of(chain, layers)[chain.start]) + abs(program.floors[row]) / program.unit
+        layers = known[row] if known else solver.values(own, row)
+        mean, floor = chain.mean_of(layers), program.floors[row]
+        size = max(abs(mean) + abs(floor), _SPARED * (mean - floor) * (row > 0)) / program.unit
         low, high = bounds_from_start(chain, chain.rewards[row], pairs, layers, rounding, size)
         error = mixing_error(program, policy, row, reached, (low, high), rounding)
         lows[row] = surplus[row] = low - error
@@ -142,6 +158,10 @@ def _check(program: Program, policy: Policy, rounding: float) -> _Checked:
         if row and surplus[row] < 0 and _never_falls_short(program, policy, row, reached, rounding):
             surplus[row] = 0
     return _Checked(float(high + error), lows, surplus)
+
+
+def _within(layers: Layers, states: Flags) -> Layers:
+    return Layers(*(x.compress(states, axis=1) if x.shape[1] > 1 else x for x in layers))
 
 
 def _never_falls_short(

@@ -87,7 +87,7 @@ def _ends(
     np.add.at(slopes, np.searchsorted(entries, moves), flows)
     np.add.at(slopes, np.searchsorted(pairs, policy.pairs[policy.states[moves]]), -flows)
     for state in np.unique(states):
-        layers = chain.layers(own, 1.0 * (own == state))
+        layers = chain.visits(own, state)
         rewards = np.zeros(program.rewards.shape[1]) if point.counts[state] else None
         more = _effects(program, point, moves, layers, rewards) @ flows
         slopes += more * chances * (states == state)

@@ -7,7 +7,8 @@ import numpy as np
 from dpmodel.errors import SolveError
 from dpmodel.mdp import MDP
 from dpmodel.solver.constraints.limits import CLOSED, Limit
-from dpmodel.solver.constraints.pricing import Optimum, Pricing
+from dpmodel.solver.constraints.newton import lead
+from dpmodel.solver.constraints.pricing import Optimum
 from dpmodel.solver.constraints.program import Program
 
 
@@ -23,7 +24,7 @@ def infeasible(program: Program, limits: Sequence[Limit], nearest: Optimum) -> S
         if text := _shortfall(program, limits, row, list(range(1, row))):
             return SolveError(text)
     means = (
-        f"{limit.name} {limit.sign * mean + 0.0:.15g}"
+        f"{limit.name} {limit.as_written(mean):.15g}"
         for limit, mean in zip(limits, nearest.means[1:], strict=True)
     )
     return SolveError(f"no policy meets all the bounds: the nearest has {', '.join(means)}")
@@ -53,10 +54,10 @@ def _shortfall(program: Program, limits: Sequence[Limit], row: int, others: list
     turned = Program(
         program.written, program.rho, program.start, program.rewards[[row, *others]], floors
     )
-    best = Pricing(turned).optimum(floors)
+    best = lead(turned).pricing().optimum(floors)
     if not best.is_feasible or best.means[0] >= program.floors[row] - CLOSED * best.sizes[0]:
         return ""
-    mean = limit.sign * best.means[0] + 0.0
+    mean = limit.as_written(best.means[0])
     digits = next(d for d in (10, 17) if d > 10 or f"{mean:.10g}" != f"{limit.bound:.10g}")
     held = " and ".join(str(limits[other - 1]) for other in others)
     return (

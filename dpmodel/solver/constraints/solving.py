@@ -9,8 +9,10 @@ from dpmodel.errors import SolveError
 from dpmodel.mdp import MDP
 from dpmodel.mdp.system import Floats, Integers
 from dpmodel.solver.certify.certificate import Certificate
+from dpmodel.solver.constraints.finishing import finish
 from dpmodel.solver.constraints.limits import Limit
-from dpmodel.solver.constraints.pricing import Pricing
+from dpmodel.solver.constraints.newton import Lead, lead
+from dpmodel.solver.constraints.pricing import Optimum, Pricing
 from dpmodel.solver.constraints.program import Point, Program
 from dpmodel.solver.constraints.proof import Proof, prove
 from dpmodel.solver.constraints.purifying import purified
@@ -20,6 +22,8 @@ from dpmodel.solver.problem import Problem
 from dpmodel.solver.series import within_range
 from dpmodel.solver.stats import Stats
 from dpmodel.solver.tolerances import PROVED
+
+Answer = tuple[Optimum, Point, Proof]
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,32 +55,53 @@ def solve_constrained(
     """
     if problem.process.branching:
         raise SolveError("constraints need probabilities, and some weights here sum to more than 1")
+    if problem.process.stochastic and not rounding:
+        limits = [limit.centred() for limit in limits]
     signs = np.array([problem.sign, *(limit.sign for limit in limits)])
     rewards = np.array([problem.system.rewards, *(limit.amounts for limit in limits)], float)
     rewards *= signs[:, np.newaxis]
-    floors = signs * [0, *(limit.bound for limit in limits)]
+    floors = np.array([0, *(limit.floor for limit in limits)], float)
     program = Program(problem, rho, mdp.initial, rewards, floors)
     with within_range():
-        pricing = Pricing(program, start, max_iterations)
-        optimum = pricing.optimum(floors)
-        if not optimum.is_feasible:
-            raise infeasible(program, limits, optimum)
-        if (point := stationary(pricing, optimum)) is None:
-            raise not_stationary(mdp, optimum, problem.sign)
-        point = purified(program, point, Target.of(optimum, floors))
-        proof = prove(pricing, optimum, point, rounding)
+        first = lead(program, start, max_iterations)
+        if not (answer := _by_finishing(first, rounding)):
+            pricing = first.pricing(max_iterations)
+            if not (optimum := pricing.optimum(floors)).is_feasible:
+                raise infeasible(program, limits, optimum)
+            if not (answer := _by_mixing(pricing, optimum, rounding)):
+                raise not_stationary(mdp, optimum, problem.sign)
+    optimum, point, proof = answer
     described, misses = optimum.priced.stats, _misses(program, limits, point)
     stats = replace(problem.record.stats(), classes=described.classes, orders=described.orders)
     return Constrained(
         point.policy.pairs,
         point.policy.lots(),
-        tuple((signs * point.means + 0.0)[1:].tolist()),
+        tuple(map(Limit.as_written, limits, point.means[1:].tolist())),
         tuple((optimum.prices[1:] / program.unit + 0.0).tolist()),
         problem.sign * proof.worth + 0.0,
         _certificate(mdp, problem.sign, replace(proof, width=np.inf) if misses else proof),
         replace(stats, warnings=misses),
         optimum.at_limit,
     )
+
+
+def _by_finishing(first: Lead, rounding: float) -> Answer | None:
+    """This way is taken only where it ends in a proof."""
+    if (found := finish(first)) is None:
+        return None
+    proof = prove(first.program, found.optimum, found.point, found.meeting, rounding)
+    if not (proof.width <= proof.allowed and np.isfinite(proof.low)):
+        return None
+    point, worth = found.everywhere(proof.worth)
+    return found.optimum, point, replace(proof, worth=worth)
+
+
+def _by_mixing(pricing: Pricing, optimum: Optimum, rounding: float) -> Answer | None:
+    program = pricing.program
+    if (point := stationary(pricing, optimum)) is None:
+        return None
+    point = purified(program, point, Target.of(optimum, program.floors))
+    return optimum, point, prove(program, optimum, point, pricing.meeting, rounding)
 
 
 def _certificate(mdp: MDP, sign: float, proof: Proof) -> Certificate:

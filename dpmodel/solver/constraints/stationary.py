@@ -13,6 +13,7 @@ from dpmodel.mdp.system import Flags, Floats, Integers
 from dpmodel.solver.certify.checker import Side
 from dpmodel.solver.constraints.limits import FAITHFUL
 from dpmodel.solver.constraints.lots import Policy
+from dpmodel.solver.constraints.newton import lead
 from dpmodel.solver.constraints.pool import Parts, Pool, means_of
 from dpmodel.solver.constraints.pricing import Optimum, Pricing
 from dpmodel.solver.constraints.program import Point, Program
@@ -78,10 +79,6 @@ def _search(
     program, elsewhere = pricing.program, optimum.priced.pairs
     parts = _halved(program, optimum.parts, target, elsewhere)
     point = _attaining(program, parts, target, elsewhere)
-    if point and not target.is_met(point.means) and program.has_iterated:
-        program.may_iterate = program.has_iterated = False  # it tells no transient states
-        pricing.points[:] = [program.point(each.policy) for each in pricing.points]
-        return _search(pricing, pricing.optimum(program.floors), target, budget)
     for parts in () if point else _linked(pricing, optimum, target):
         if point := _attaining(program, parts, target, elsewhere):
             break
@@ -191,7 +188,7 @@ def _rerouted(
     for branch, allowed in (program.within(kept), kept), (passing, everywhere):
         if next(budget, None) is None:
             return None
-        pricing, extra = Pricing(branch), len(branch.floors) - len(target.least)
+        pricing, extra = lead(branch).pricing(), len(branch.floors) - len(target.least)
         optimum = pricing.optimum(branch.floors)
         aim = Target(np.pad(target.least, (0, extra)), np.pad(target.scale, (0, extra)))
         if aim.is_met(optimum.means) and (point := _search(pricing, optimum, aim, budget)):

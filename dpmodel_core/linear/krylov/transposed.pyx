@@ -101,14 +101,16 @@ cdef int precondition(void* context, const double* r, double* y) except -1 nogil
 
 
 cdef int run_cycles(
-    Balance* t, Gmres* gmres, Effort* effort, const double* b, double* y, double* space
+    Balance* t, Gmres* gmres, Effort* effort, const double* b, double accuracy, double* y,
+    double* space,
 ) except -1 nogil:
     cdef int64_t i, began, n = t.f.g.rates.n
     cdef double* excess = space
     cdef double* scales = space + n
     cdef double* step = space + 2 * n
-    cdef double worst, reached, change, size
+    cdef double worst, goal, reached, change, size
     cdef int rounds = 0
+    cdef bint is_settled
     while rounds < ROUNDS:
         began, worst, change, size = t.f.smoother.passes, 0, 0, 0
         find_excess(t, b, y, excess)
@@ -118,30 +120,40 @@ cdef int run_cycles(
             return 1
         for i in range(n):
             scales[i], step[i] = worst, 0
-        reached = run_cycle(gmres, excess, scales, REDUCTION, cycle_steps(effort), step)
+        goal = max(accuracy, REDUCTION)
+        reached = run_cycle(gmres, excess, scales, goal, cycle_steps(effort), step)
         for i in range(n):
             y[i] -= step[i]
             change, size = change + fabs(step[i]), size + fabs(y[i])
-        if reached <= sqrt(REDUCTION) and change <= TOLERABLE_RESIDUAL * size:
+        is_settled = reached <= sqrt(REDUCTION) and change <= TOLERABLE_RESIDUAL * size
+        if is_settled or reached <= accuracy:
             return isfinite(size)
-        rounds += reached <= REDUCTION
-        if reached > REDUCTION and not keeps_pace(
-            t.f, effort, t.f.smoother.passes - began, reached, REDUCTION / reached
+        rounds += reached <= goal
+        if reached > goal and not keeps_pace(
+            t.f, effort, t.f.smoother.passes - began, reached, goal / reached
         ):
             break
+        accuracy /= reached if accuracy else 1
     return 0
 
 
-cdef int refine_transposed(Deflated* f, Effort* effort, double* y) except -1 nogil:
+cdef int refine_transposed(
+    Deflated* f, Effort* effort, const double* guess, double accuracy, double* y
+) except -1 nogil:
     cdef int64_t i, n = f.g.rates.n
+    cdef double mass = 0
     cdef double* found = <double*>allocate_zeros(5 * n + 2 * f.wells.count, sizeof(double))
     cdef Balance t = Balance(f, found + 4 * n, found + 5 * n)
     cdef Gmres gmres = Gmres(Map(multiply, &t), Map(precondition, &t), n, n, NULL)
     try:
-        if not run_cycles(&t, &gmres, effort, y, found, found + n):
+        memcpy(found, guess, n * sizeof(double))
+        if not run_cycles(&t, &gmres, effort, y, accuracy, found, found + n):
             return 0
         for i in range(n):
             y[i] = max(found[i], 0)
+            mass += y[i]
+        for i in range(n if f.recurrent and accuracy else 0):
+            y[i] /= mass
     finally:
         free(found)
         free_gmres(&gmres)

@@ -6,7 +6,7 @@ from constrained_models import KINDS, random_case
 from pytest import approx
 
 import dpmodel
-from dpmodel.solver.constraints import program
+from dpmodel.solver.constraints import newton
 
 
 def check(case):
@@ -40,7 +40,7 @@ def test_random_models(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_shortcuts_of_large_models_change_no_answer(kind, monkeypatch):
-    monkeypatch.setattr(program, "MANY_STATES", 0)
+    monkeypatch.setattr(newton, "MANY_STATES", 0)
     assert sum(check(random_case(kind, seed, 40)) for seed in range(100, 110)) >= 6
 
 
