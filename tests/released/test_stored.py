@@ -8,8 +8,12 @@ import numpy as np
 import pytest
 
 import dpmodel
+from dpmodel.mdp.staged import StagedSystem
 
 RELEASES = [path.parent for path in Path(__file__).parent.glob("*/orchard.dpm")]
+since_the_second = pytest.mark.parametrize(
+    "folder", [path for path in RELEASES if path.name != "3c9aa41"], ids=lambda path: path.name
+)
 
 
 @pytest.fixture(params=RELEASES, ids=lambda folder: folder.name)
@@ -102,3 +106,57 @@ def test_an_interrupted_sweep(folder, stored, tmp_path):
     assert resumed.n_resumed == 2
     for point, old in zip(resumed.points, stored("sweep").points, strict=True):
         assert (point.gain, point.changed_states) == (pytest.approx(old.gain), old.changed_states)
+
+
+@since_the_second
+@pytest.mark.parametrize("kind", ["constrained", "rates", "durations", "staged"])
+def test_models_with_constraints_time_or_stages(folder, stored, kind):
+    summary, new = stored(kind), dpmodel.solve(dpmodel.load(folder / f"{kind}.dpm"))
+    old = summary.evaluation
+    assert str(summary) == str(dpmodel.summarize(old)) == str(dpmodel.summarize(new))
+    assert str(dpmodel.explain(old)) == str(dpmodel.explain(new))
+    assert (old.certificate.low - 1e-9 <= new.gain).all()
+    assert (old.certificate.high + 1e-9 >= new.gain).all()
+    assert old.bias == pytest.approx(new.bias)
+    assert np.load(folder / f"{kind}.npz")["format_version"] == 2
+    for mdp in old.mdp, dpmodel.load(folder / f"{kind}.npz"):
+        assert isinstance(mdp._held, StagedSystem) == (kind == "staged")
+        assert str(dpmodel.summarize(dpmodel.solve(mdp))) == str(summary)
+        values = [dpmodel.solve(each, discount=0.5).value for each in (mdp, new.mdp)]
+        assert values[0] == pytest.approx(values[1])
+    runs = [dpmodel.simulate(s.mdp, s, steps=20, runs=3, seed=1, realized=True) for s in (old, new)]
+    assert runs[0].reward.mean == pytest.approx(runs[1].reward.mean)
+
+
+@since_the_second
+def test_lots(folder, stored):
+    """Down for a share d of the time, the machine pushes for 2 d, and gains 1 + 5 d."""
+    old = stored("constrained").evaluation
+    read = dpmodel.evaluate(old.mdp, dpmodel.read_policy(old.mdp, folder / "lots.csv"))
+    assert old.prices == pytest.approx({"down <= 0.1": 5})
+    for policy in old, read, dpmodel.evaluate(old.mdp, old):
+        assert policy.mix == {1: pytest.approx({0: 2 / 9, 1: 7 / 9})}
+        assert policy.gain == pytest.approx([1.5, 1.5])
+
+
+@since_the_second
+@pytest.mark.parametrize("name", ["orchard", "rates"])
+def test_umb(folder, name):
+    old, new = (
+        dpmodel.load(folder / f"{name}.umb", reward="reward"),
+        dpmodel.load(folder / f"{name}.dpm"),
+    )
+    assert old.transitions.toarray() == pytest.approx(new.transitions.toarray())
+    assert old.rewards == pytest.approx(new.rewards)
+    assert (old.initial, *old.state(1).values()) == (new.initial, *new.state(1).values())
+
+
+@since_the_second
+def test_goals_bounds_and_advice(stored, mdp):
+    solution, goal = dpmodel.solve(mdp), dpmodel.solve(mdp, reach="old", horizon=3)
+    assert str(dpmodel.summarize(stored("goal"))) == str(dpmodel.summarize(goal))
+    assert stored("certificate").high == pytest.approx(dpmodel.certify(mdp, "idle").high)
+    assert str(stored("discounts")) == str(dpmodel.discounts(mdp))
+    assert str(stored("simple")) == str(dpmodel.simplify(solution))
+    drawn = dpmodel.simulate(mdp, solution, steps=20, runs=3, seed=1, realized=True)
+    assert stored("realized").quantiles == drawn.quantiles
