@@ -107,6 +107,7 @@ def _describe_notes(notes: Notes, arrays: dict[str, NDArray[Any]]) -> dict[str, 
         "terminal": store("terminal", notes.terminal),
         "state_reports": listed("state_report", notes.state_reports),
         "pair_reports": listed("pair_report", notes.pair_reports),
+        "chance_reports": None if notes.chance_reports is None else sorted(notes.chance_reports),
         "policies": [policy(name, numbers) for name, numbers in notes.policies.items()],
     }
 
@@ -218,6 +219,13 @@ class _Record:
             raise DamageError(f"its header has no valid '{key}'")
         return tuple(self.get(key, list))
 
+    def optional_names(self, key: str) -> frozenset[str] | None:
+        if (names := self.get(key, list, None)) is None:
+            return None
+        if not all(isinstance(name, str) for name in names):
+            raise DamageError(f"its header has no valid '{key}'")
+        return frozenset(names)
+
     def columns(self, key: str, *types: str) -> dict[str, Column]:
         return {
             name: self.array(record.get("values", str), *types)
@@ -296,6 +304,7 @@ def _read_notes(header: _Record) -> Notes:
             _read_constraint(_Record(item, header.arrays))
             for item in header.get("constraints", list, None) or ()
         ),
+        chance_reports=header.optional_names("chance_reports"),
     )
 
 

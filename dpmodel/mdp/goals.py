@@ -15,7 +15,7 @@ from dpmodel.mdp.process import MDP, Notes
 from dpmodel.mdp.rates import Rates
 from dpmodel.mdp.staged import Move, Stage, StagedSystem
 from dpmodel.mdp.staged.move import NOWHERE
-from dpmodel.mdp.system import Flags, Floats, RationalSystem, System
+from dpmodel.mdp.system import ROUNDING, Flags, Floats, RationalSystem, System
 
 
 def arrival(mdp: MDP, objective: Objective) -> Flags | None:
@@ -113,19 +113,32 @@ def _holds(mdp: MDP, text: str) -> Flags:
 
 
 def _states_of(mdp: MDP, name: str) -> Flags:
-    """A report holds where it is not 0. One by pair will do, if each state's pairs agree."""
+    """A report holds where it is not 0. One by pair will do, if the state alone settles that."""
     notes, firsts = mdp._notes, mdp._held.pair_starts[:-1]
     if name not in notes.pair_reports:
         holds: Flags = notes.state_reports[name] != 0
         return holds
-    by_pair: Flags = mdp._report_amounts(name, np.ones(mdp.n_pairs)) != 0
+    amounts = mdp._report_amounts(name, np.ones(mdp.n_pairs))
+    by_pair: Flags = amounts != 0
+    if notes.chance_reports is None:
+        if (partly := by_pair & (np.abs(amounts) < 1 - ROUNDING)).any():
+            pair = int(partly.argmax())
+            where = f"is {amounts[pair]:.6g} in {mdp._describe_pair(pair)}"
+            raise _no_goal(name, f"{where}, as if it were the chance of an event")
+    elif name in notes.chance_reports:
+        raise _no_goal(name, "depends on what chance decides within a step")
     if (differs := by_pair != by_pair[firsts][mdp.pair_states]).any():
         state = notes.states.describe(int(mdp.pair_states[differs.argmax()]))
-        raise ModelError(
-            f"the report '{name}' depends on the action in {state}, and a goal is a set of "
-            "states: name a label, or a report of the state alone"
-        )
+        raise _no_goal(name, f"depends on the action in {state}")
     return by_pair[firsts]
+
+
+def _no_goal(name: str, reason: str) -> ModelError:
+    return ModelError(
+        f"the report '{name}' {reason}, and a goal is a set of states. Let the state record the "
+        "event: declare 'state seen in 0..1', set seen' = 1 where it happens, and name as the goal "
+        "a 'report done = seen == 1' that stands outside the actions and nature"
+    )
 
 
 def _split(text: str, sign: str) -> list[str]:

@@ -44,6 +44,13 @@ class Notes:
     # Older pickles lack the rest, and find these defaults on the class.
     time: Rates | Durations | None = None  # without it, each step takes one period
     constraints: tuple[Constraint, ...] = ()
+    # The reports by pair that are means over what chance decides; None if that is not known.
+    chance_reports: frozenset[str] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "chance_reports" not in state:  # an older pickle, whose program can still tell
+            state = {**state, "chance_reports": getattr(state["rational"], "chance_reports", None)}
+        vars(self).update(state)
 
 
 class MDP:
@@ -87,7 +94,7 @@ class MDP:
         Its action number is `actions[k]`, or else its position among its state's pairs. With
         `stochastic=False` a row holds non-negative rates with any sum. `terminal` is each state's
         worth at the end of a horizon. `durations` and each of the `reports` have a number for each
-        pair; a report that is the same for all of a state's pairs can be a goal.
+        pair; a report that is 1 for all the pairs of some states, and else 0, can be a goal.
         """
         pairs = system_from_pairs(states, rewards, transitions, actions, stochastic)
         if not isinstance(named := {} if reports is None else reports, Mapping) or not all(

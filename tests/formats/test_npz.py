@@ -33,7 +33,7 @@ def test_the_sample_sets_every_note_of_version_1():
     notes = orchard()._notes
     for field in fields(Notes):
         default = field.default if field.default_factory is MISSING else field.default_factory()
-        is_later = field.name in ("rational", "time", "constraints")
+        is_later = field.name in ("rational", "time", "constraints", "chance_reports")
         assert is_later or plain(getattr(notes, field.name)) != plain(default)
 
 

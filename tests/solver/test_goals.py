@@ -8,6 +8,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
+from staging import forced, is_staged
 from timed_models import assert_holds, best_of, from_steps, gain_and_bias_of, random_steps, value_of
 
 import dpmodel
@@ -158,3 +159,80 @@ def test_a_population_has_no_chance_of_arriving():
     assert solve(mdp, until="g").value.tolist() == [2, 0]
     with pytest.raises(ModelError, match="state 0, action 0: the weights sum to more than 1"):
         solve(mdp, reach="g")
+
+
+COUNT = "state x in 0..2 state v[1..2] in 0..1 func high() = x == 2 "
+UP = "x' ~ {min(x + 1, 2): 0.5, x: 0.5}"
+
+
+def stored_copies(mdp, folder):
+    dpmodel.save(mdp, folder / "model.npz")
+    older = MDP(mdp._held, replace(mdp._notes))
+    del vars(older._notes)["chance_reports"]
+    return mdp, dpmodel.load(folder / "model.npz"), *pickle.loads(pickle.dumps((mdp, older)))
+
+
+@pytest.mark.parametrize(
+    "bodies",
+    [
+        "action a { choose { 0.1: { report g = 10 } else: { } } }",
+        "action a { choose { for i in 1..2 { 0.5: { report g = 2 * (i == 1) } } } }",
+        "action a { rates { 1: { report g = x == 2 } } }",
+        "action a { d ~ uniform(0, 2); let e = d; report g = e }",
+        "action a { d ~ uniform(0, 1); if d == 0 { } else if x == 0 { report g = 2 } }",
+        "action a { d ~ uniform(0, 1); if d == 0 { stop } report g = 2 }",
+        "action a { branch { 0.5: { } } report g = 2 }",
+        "action a { d ~ uniform(1, 2); v'[1] = 1; report g = 2 * v'[d] }",
+        "action a { d ~ uniform(1, 2); v'[d] = 1; report g = 2 * v'[1] }",
+        "action a { for i in 1..2 { report g = x'; x' ~ uniform(0, 2) } }",
+        "action a { } nature { d ~ poisson(9); report g = d > x }",
+        "action a { x' ~ uniform(0, 2) } nature { report g = 3 * x }",
+        "action a { x' ~ uniform(0, 2) } nature { report g = 3 * x' }",
+        "action a { x' ~ uniform(0, 2) } nature { report g = 3 * high() }",
+        "action a { choose { 0.5: { stop } else: { } } } nature { report g = 2 }",
+    ],
+)
+def test_an_event_is_no_goal(bodies, tmp_path):
+    for mdp in stored_copies(model(COUNT + bodies), tmp_path):
+        for goal in {"reach": "g"}, {"until": "!g"}:
+            with pytest.raises(ModelError, match="'g' depends on what chance.*state seen in 0..1"):
+                solve(mdp, **goal)
+
+
+@pytest.mark.parametrize(
+    "bodies",
+    [
+        f"action a {{ reward 1; {UP}; report g = high() / 2 }}",
+        f"action a {{ reward 1; if x == 2 {{ report g = 1; stop }} {UP} }}",
+        f"action a {{ reward 1 }} nature {{ report g = x' == 2; {UP} }}",
+        f"action a {{ reward 1; v'[1] ~ uniform(0, 1) }} nature {{ {UP}; report g = x == 2 }}",
+        f"action a {{ reward 1; if true {{ d ~ uniform(0, 1) }} let d = x; report g = d > 1; {UP} }}",
+        "action a { reward 1; report g = x == 2; rates { 0.5: { x' = min(x + 1, 2) } } }",
+    ],
+)
+def test_a_report_in_a_body_is_a_goal_if_the_state_settles_it(bodies, tmp_path):
+    for mdp in stored_copies(model(COUNT + bodies), tmp_path):
+        assert solve(mdp, until="g").value[0] == pytest.approx(4)
+
+
+def test_an_event_of_a_staged_model_is_no_goal(tmp_path):
+    mdp = forced("staged", COUNT + f"action a {{ {UP}; report g = 2 * x' }}")
+    for copy in stored_copies(mdp, tmp_path):
+        assert is_staged(copy)
+        with pytest.raises(ModelError, match="'g' depends on what chance decides"):
+            solve(copy, reach="g")
+
+
+def test_a_mean_below_1_betrays_an_event_where_only_means_are_known():
+    mdp = MDP.from_pairs([0, 1], [0, 0], [[0, 1], [0, 1]], reports={"won": [0.1, 0]})
+    with pytest.raises(ModelError, match=r"'won' is 0\.1 in state 0, action 0, as if"):
+        solve(mdp, reach="won")
+
+
+def test_a_state_variable_records_an_event():
+    shop = model("""
+        state stock in 0..1  state seen in 0..1  initial stock = 1
+        action sell { demand ~ bernoulli(0.1); seen' = seen or demand > stock
+                      stock' = max(stock - demand, 0) }
+        report done = seen == 1""")
+    assert solve(shop, reach="done", horizon=2).value[shop.initial] == pytest.approx(0.01)

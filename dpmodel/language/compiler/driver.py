@@ -83,6 +83,7 @@ def compile_program(
             rational=again,
             time=time,
             constraints=constraints,
+            chance_reports=again.chance_reports,
         )
     return Compiled(_checked(system, notes, program), tuple(doubts(flat, built)))
 

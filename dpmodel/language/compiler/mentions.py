@@ -32,7 +32,7 @@ class Mentions:
         if isinstance(node, syntax.Name):
             return frozenset([node.name])
         if isinstance(node, syntax.Next):
-            return frozenset([node.name + "'"])
+            return frozenset([node.name + "'"]).union(*map(self, node.children()))
         if isinstance(node, syntax.Aggregate | syntax.ListFor):
             return (self(node.value) - {node.binding.variable.name}) | self(node.binding.domain)
         names: set[str] = set()

@@ -11,6 +11,7 @@ from dpmodel import syntax
 from dpmodel.errors import ModelError
 from dpmodel.language.compiler.budget import Budget
 from dpmodel.language.compiler.build import Built, build, compiling, per_state
+from dpmodel.language.compiler.certainty import chance_reports
 from dpmodel.language.compiler.expressions import Evaluator
 from dpmodel.language.compiler.files import Contents
 from dpmodel.language.compiler.naming import state_names
@@ -86,6 +87,10 @@ class Recompiler:
             [Fraction(worth) for worth in terminals[0]] if terminals else None,
             tuple(sorted(evaluator.arithmetic.rounded)),
         )
+
+    @property
+    def chance_reports(self) -> frozenset[str]:
+        return chance_reports(self.program)
 
     def _functions(self) -> HostFunctions:
         if self.functions is None:
