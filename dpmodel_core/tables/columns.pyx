@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from libc.math cimport isfinite
 from libc.stdint cimport INT64_MAX, int64_t, uint64_t
 
 
@@ -27,20 +28,26 @@ def unroll_from(const int64_t[::1] firsts not None, const int64_t[::1] lengths n
 
 
 def sum_groups(const int64_t[::1] groups not None, const double[::1] terms not None, int64_t size):
-    """Add up the terms of each of `size` groups, in their order. A run stays in a register."""
+    """Add up the terms of each of `size` groups, in their order.
+
+    Within a run of one group the rounding errors are added up too (Knuth's two-sum), so that
+    a long run is as accurate as a short one.
+    """
     cdef int64_t group = 0, p = 0, n = groups.shape[0]
-    cdef double total
+    cdef double total, lost, before, added
     if terms.shape[0] != n:
         raise ValueError("each term must have a group")
     result = np.zeros(size)
     cdef double[::1] sums = result
     with nogil:
         while p < n and <uint64_t>groups[p] < <uint64_t>size:
-            group, total = groups[p], sums[groups[p]]
+            group, total, lost = groups[p], sums[groups[p]], 0
             while p < n and groups[p] == group:
-                total += terms[p]
+                before, total = total, total + terms[p]
+                added = total - before
+                lost += (before - (total - added)) + (terms[p] - added)
                 p += 1
-            sums[group] = total
+            sums[group] = total + lost if isfinite(lost) else total
     if p < n:
         raise ValueError(f"the groups must lie in 0..{size - 1}")
     return result

@@ -20,6 +20,11 @@ def test_sums_of_groups_in_any_order():
     assert sum_groups(longs(2, 2, 0, 2), np.array([1.0, 2, 4, 8]), 4).tolist() == [4, 0, 11, 0]
 
 
+def test_a_long_sum_loses_nothing_and_an_endless_one_is_infinite():
+    assert sum_groups(np.zeros(10**5, np.int64), np.full(10**5, 0.1), 1)[0] == 10**4
+    assert sum_groups(longs(0, 0), np.array([1e308, 1e308]), 1)[0] == np.inf
+
+
 def test_gathering_leaves_odd_places_to_the_caller():
     assert gather(longs(5, 6), longs(1, 1, 0)).tolist() == [6, 6, 5]
     assert gather(longs(5, 6), longs(2)) is gather(longs(5, 6), longs(-1)) is None

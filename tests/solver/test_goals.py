@@ -195,7 +195,7 @@ def stored_copies(mdp, folder):
 def test_an_event_is_no_goal(bodies, tmp_path):
     for mdp in stored_copies(model(COUNT + bodies), tmp_path):
         for goal in {"reach": "g"}, {"until": "!g"}:
-            with pytest.raises(ModelError, match="'g' depends on what chance.*state seen in 0..1"):
+            with pytest.raises(ModelError, match=r"'g' depends on what chance.*state seen in 0..1"):
                 solve(mdp, **goal)
 
 
@@ -206,7 +206,7 @@ def test_an_event_is_no_goal(bodies, tmp_path):
         f"action a {{ reward 1; if x == 2 {{ report g = 1; stop }} {UP} }}",
         f"action a {{ reward 1 }} nature {{ report g = x' == 2; {UP} }}",
         f"action a {{ reward 1; v'[1] ~ uniform(0, 1) }} nature {{ {UP}; report g = x == 2 }}",
-        f"action a {{ reward 1; if true {{ d ~ uniform(0, 1) }} let d = x; report g = d > 1; {UP} }}",
+        f"action a {{ reward 1; if 1 {{ d ~ uniform(0, 1) }} let d = x; report g = d > 1; {UP} }}",
         "action a { reward 1; report g = x == 2; rates { 0.5: { x' = min(x + 1, 2) } } }",
     ],
 )

@@ -18,6 +18,7 @@ from dpmodel.language.compiler.ragged import Index
 from dpmodel.language.compiler.schedule import Plan, Step, arms_of, plan
 from dpmodel.language.compiler.space import Space
 from dpmodel.language.compiler.spreading import Spreader
+from dpmodel.language.compiler.sums import REWARD, Sum
 from dpmodel.language.compiler.values import Numbers, Value, full, item, pick, take
 from dpmodel.language.signatures import GRID_DISTRIBUTIONS
 from dpmodel_core.tables.columns import unroll_from
@@ -39,11 +40,14 @@ class Effects:
     origins: Index
     targets: Index
     weights: Numbers
-    rewards: Numbers
-    reports: dict[str, Numbers]
+    earned: dict[str, Sum]  # REWARD, and the reports that were met
     stopped: Numbers
     grown: Numbers
     row_of: Index | None = None
+
+    @property
+    def n_cases(self) -> int:
+        return len(self.earned[REWARD].totals)
 
     def leaks(self) -> Numbers:
         return net_leaks(self.stopped, self.grown)
@@ -89,13 +93,14 @@ class Run:
     body: Body
     root: Frame
     tracing: bool = False
-    _reports: dict[str, Numbers] = field(default_factory=dict)
     _setters: list[syntax.Expression] = field(default_factory=list)  # of next values, if tracing
 
     def __post_init__(self) -> None:
         self._evaluator = self.body.evaluator
         self._arithmetic, self._budget = self._evaluator.arithmetic, self._evaluator.budget
-        self._rewards = self._stopped = self._grown = np.zeros(1, self._arithmetic.dtype)
+        self._stopped = self._grown = np.zeros(1, self._arithmetic.dtype)
+        self._nothing = Sum(self._stopped)
+        self._earned = {REWARD: self._nothing}
         self._one = self._arithmetic.real(np.ones(1, np.int64))
 
     def whole(self) -> Effects:
@@ -111,15 +116,14 @@ class Run:
     def effects(self, ends: list[Paths]) -> Effects:
         size = self.root.size
         self._budget.spend(_ENTRY_COST * sum(paths.size for paths in ends))
-        for total in (self._rewards, *self._reports.values()):
-            self._arithmetic.check_finite(total, "the sum of the rewards or reports")
+        for earned in self._earned.values():
+            self._arithmetic.check_finite(earned.totals, "the sum of the rewards or reports")
         self._arithmetic.check_finite(self._grown, "the sum of the weights")
         return Effects(
             _end_to_end([paths.origins for paths in ends], ends, np.dtype(np.int64)),
             _end_to_end([self._targets(paths) for paths in ends], ends, np.dtype(np.int64)),
             _end_to_end([paths.weights for paths in ends], ends, self._arithmetic.dtype),
-            full(self._rewards, size),
-            {name: full(total, size) for name, total in self._reports.items()},
+            {name: earned.of_size(size) for name, earned in self._earned.items()},
             full(self._stopped, size),
             full(self._grown, size),
         )
@@ -149,11 +153,10 @@ class Run:
             case syntax.Assign(target=target, value=value):
                 self._set(paths, target, value, self._evaluator.evaluate(value, paths.frame))
             case syntax.Reward(value=value):
-                amounts = self._evaluator.amounts(value, paths.frame, "a reward")
-                self._rewards = self._rewards + paths.totals(amounts)
+                self._pay(REWARD, self._evaluator.amounts(value, paths.frame, "a reward"), paths)
             case syntax.Report(quantity=quantity, value=value):
-                totals = paths.totals(self._evaluator.amounts(value, paths.frame, "a report"))
-                self._reports[quantity.name] = self._reports.get(quantity.name, 0) + totals
+                amounts = self._evaluator.amounts(value, paths.frame, "a report")
+                self._pay(quantity.name, amounts, paths)
             case syntax.Stop():
                 self._stopped = self._stopped + paths.totals(self._one)
                 return []
@@ -168,6 +171,13 @@ class Run:
             case syntax.Rates() as rates:  # from here on, a weight is a rate
                 return self._arms(self._weights(arms_of(rates), paths, "a rate"), step, paths)
         return [paths]
+
+    def _pay(self, name: str, amounts: Numbers, paths: Paths) -> None:
+        paid = Sum(amounts).weighted(paths.totals) if paths.split else Sum(paths.totals(amounts))
+        so_far = self._earned.get(name, self._nothing)
+        # Adding 0 turns -0.0 into 0.0.
+        is_first = so_far is self._nothing
+        self._earned[name] = Sum(paid.totals + 0, paid.slack) if is_first else so_far.plus(paid)
 
     def _set(
         self, paths: Paths, target: syntax.Next, node: syntax.Expression, value: Value

@@ -91,7 +91,8 @@ def _flat(
     space, evaluator = states.space, states.space.evaluator
     starts, totals = count_pairs(actions, states)
     nature = Nature(Body(node, evaluator, space, states.number), states) if node else None
-    builder = PairBuilder(states, starts, reports, nature.number if nature else np.asarray)
+    number, unfinished = (nature.number, nature.earns) if nature else (np.asarray, [])
+    builder = PairBuilder(states, starts, reports, number, unfinished)
     for choices, total in zip(actions, totals, strict=True):
         body = Body(choices.action, evaluator, space, None if nature else states.number)
         builder.add(choices, body, total)

@@ -5,13 +5,15 @@ from dataclasses import replace
 
 import numpy as np
 
+from dpmodel import syntax
 from dpmodel.language.compiler.bodies import Body, net_leaks
 from dpmodel.language.compiler.faults import Fault, first
-from dpmodel.language.compiler.pairs import Pairs, Results
+from dpmodel.language.compiler.pairs import Pairs, Results, reported
 from dpmodel.language.compiler.ragged import CHUNK, Index, counting, starts_of, sum_by, unroll
 from dpmodel.language.compiler.rows import RowCollector, Rows
 from dpmodel.language.compiler.sharing import runner
 from dpmodel.language.compiler.space import States
+from dpmodel.language.compiler.sums import REWARD, Sum
 from dpmodel.language.compiler.values import Numbers
 from dpmodel.mdp.system import Indices
 from dpmodel_core.tables.columns import unroll_from
@@ -29,6 +31,8 @@ class Nature:
         self._body, self._states = body, states
         self._arithmetic, self._budget = body.evaluator.arithmetic, body.evaluator.budget
         self._post_states = KeyTable(1)
+        pays = any(isinstance(node, syntax.Reward) for node in body.owner.walk())
+        self.earns = [REWARD] * pays + reported([body.owner])
 
     def number(self, codes: Index) -> Indices:
         """Return the post-decision states that have these codes."""
@@ -45,9 +49,8 @@ class Nature:
         def mean(amounts: Numbers) -> Numbers:
             return sum_by(owners, moves.weights * amounts[moves.targets], len(moves.leaks))
 
-        _add_by_row(results.rewards, mean(after.rewards), results.row_numbers)
-        for name, amounts in after.reports.items():
-            _add_by_row(results.reports[name], mean(amounts), results.row_numbers)
+        for name in self.earns:
+            _add_by_row(results, name, after.earned(name).weighted(mean))
         if (
             (np.diff(moves.starts) == 1).all()
             and (moves.weights == 1).all()
@@ -73,7 +76,7 @@ class Nature:
     def _run(self, pairs: Pairs) -> tuple[Results, Rows]:
         count, body = len(self._post_states), self._body
         self._budget.keep(8 * count * len(pairs.results.reports), "its reports")
-        results = Results.blank(count, pairs.results.reports, self._arithmetic.dtype)
+        results = Results(count, pairs.results.reports, self.earns, self._arithmetic)
         rows = RowCollector(count, self._budget, self._arithmetic.exact)
         run = runner(body, count)
         for post_states in counting(count):
@@ -126,8 +129,10 @@ def _slices(size: int) -> Iterator[slice]:
     return (slice(start, start + CHUNK) for start in range(0, size, CHUNK))
 
 
-def _add_by_row(totals: Numbers, amounts: Numbers, rows: Indices) -> None:
-    """Add `amounts[rows]`, with no temporary array as long as the pairs."""
-    if amounts.any():
-        for part in _slices(len(totals)):
-            totals[part] += amounts.take(rows[part])
+def _add_by_row(results: Results, name: str, by_row: Sum) -> None:
+    """Add to each pair its row's amount, with no temporary array as long as the pairs."""
+    if by_row.totals.any():
+        for part in _slices(len(rows := results.row_numbers)):
+            results.totals(name)[part] = (
+                results.earned(name, part).plus(by_row.at(rows[part])).totals
+            )

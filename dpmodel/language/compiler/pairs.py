@@ -1,11 +1,12 @@
 """Counts the state-action pairs, and runs each action's body for all of its pairs."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from dpmodel import syntax
+from dpmodel.language.compiler.arithmetic import Arithmetic
 from dpmodel.language.compiler.bodies import Body, Effects
 from dpmodel.language.compiler.budget import format_count
 from dpmodel.language.compiler.choices import Choices
@@ -16,6 +17,7 @@ from dpmodel.language.compiler.ragged import Index, runs, starts_of
 from dpmodel.language.compiler.rows import RowCollector, Rows
 from dpmodel.language.compiler.sharing import runner
 from dpmodel.language.compiler.space import States
+from dpmodel.language.compiler.sums import REWARD, Sum
 from dpmodel.language.compiler.values import Numbers
 from dpmodel.mdp.names import ActionKind, ActionNames
 from dpmodel.mdp.system import MAX_INDEX, Indices
@@ -24,23 +26,37 @@ _STATE_BYTES = 40  # counts, starts and names
 _PAIR_BYTES = 16  # a reward, a row and an action
 
 
-@dataclass(frozen=True)
 class Results:
-    """Case `k` earns `rewards[k]` and `reports[name][k]`, and moves by row `row_numbers[k]`."""
+    """Case `k` earns `rewards[k]` and `reports[name][k]`, and moves by row `row_numbers[k]`.
 
-    rewards: Numbers
-    reports: dict[str, Numbers]
-    row_numbers: Indices
+    More will be added to the quantities that are `unfinished`, so their sums keep their slack.
+    """
 
-    @classmethod
-    def blank(cls, size: int, reports: Iterable[str], dtype: np.dtype[np.generic]) -> "Results":
-        blanks = {name: np.zeros(size, dtype) for name in reports}
-        return cls(np.zeros(size, dtype), blanks, np.zeros(size, np.int32))
+    def __init__(
+        self, size: int, reports: Iterable[str], unfinished: Collection[str], arithmetic: Arithmetic
+    ) -> None:
+        self.rewards = np.zeros(size, arithmetic.dtype)
+        self.reports = {name: np.zeros(size, arithmetic.dtype) for name in reports}
+        self.row_numbers = np.zeros(size, np.int32)
+        self._unfinished, self._budget = unfinished, arithmetic.budget
+        self._slacks: dict[str, Numbers] = {}
+
+    def totals(self, name: str) -> Numbers:
+        return self.rewards if name == REWARD else self.reports[name]
+
+    def earned(self, name: str, cases: slice = slice(None)) -> Sum:
+        slack = self._slacks.get(name)
+        return Sum(self.totals(name)[cases], None if slack is None else slack[cases])
 
     def record(self, cases: Index | slice, effects: Effects, row_numbers: Indices) -> None:
-        self.rewards[cases], self.row_numbers[cases] = effects.rewards, row_numbers
-        for name, amounts in effects.reports.items():
-            self.reports[name][cases] = amounts
+        self.row_numbers[cases] = row_numbers
+        for name, (totals, slack) in effects.earned.items():
+            self.totals(name)[cases] = totals
+            if slack is not None and name in self._unfinished:
+                if name not in self._slacks:
+                    self._budget.keep(self.rewards.nbytes, "its rewards and reports")
+                    self._slacks[name] = np.zeros(len(self.rewards))
+                self._slacks[name][cases] = slack
 
 
 @dataclass(frozen=True)
@@ -119,11 +135,17 @@ def _count_available(choices: Choices, states: States, bound: int, counts: Index
 class PairBuilder:
     """Runs the actions one after another, and puts each pair's results in its place.
 
-    `number` turns the targets that the bodies give into the columns of the rows.
+    `number` turns the targets that the bodies give into the columns of the rows. Nature will add
+    to the quantities that are `unfinished`.
     """
 
     def __init__(
-        self, states: States, starts: Index, reports: list[str], number: Callable[[Index], Numbers]
+        self,
+        states: States,
+        starts: Index,
+        reports: list[str],
+        number: Callable[[Index], Numbers],
+        unfinished: Collection[str],
     ) -> None:
         evaluator, n_pairs = states.space.evaluator, int(starts[-1])
         self._states, self._starts, self._number = states, starts, number
@@ -132,7 +154,7 @@ class PairBuilder:
             (_PAIR_BYTES + 8 * len(reports)) * n_pairs,
             f"{format_count(states.count)} states and {format_count(n_pairs)} pairs",
         )
-        self._results = Results.blank(n_pairs, reports, evaluator.arithmetic.dtype)
+        self._results = Results(n_pairs, reports, unfinished, evaluator.arithmetic)
         self._rows = RowCollector(n_pairs, self._budget, evaluator.arithmetic.exact)
         self._codes = np.empty(n_pairs, np.int32)
         self._kinds: list[ActionKind] = []

@@ -11,6 +11,7 @@ from dpmodel.language.compiler.faults import Fault
 from dpmodel.language.compiler.frames import STATE, Frame
 from dpmodel.language.compiler.paths import Paths, identity, join
 from dpmodel.language.compiler.ragged import Index, group, starts_of
+from dpmodel.language.compiler.sums import Sum
 from dpmodel.language.compiler.values import Mask, Numbers, Value, floats, full, pick, take
 from dpmodel_core.tables.columns import unroll_from
 
@@ -63,18 +64,14 @@ class _Sharer:
         Where the two parts of `reward x - x'` all but cancel, the rounding of the mean of `x'`
         would be left, even if the difference is 0 on every path. Those cases are run as written.
         """
-        rewards = early.rewards + late.rewards
-        doubtful = _is_doubtful(rewards, early.rewards)
-        reports = dict(late.reports)
-        for name, amounts in early.reports.items():
-            reports[name] = amounts + reports.get(name, 0)
-            doubtful |= _is_doubtful(reports[name], amounts)
+        earned, doubtful = dict(late.earned), np.zeros(root.size, np.bool_)
+        for name, part in early.earned.items():
+            earned[name] = part.plus(earned[name]) if name in earned else part
+            doubtful |= _is_doubtful(earned[name].totals, part.totals)
         if not self._body.evaluator.arithmetic.exact and len(cases := np.flatnonzero(doubtful)):
-            written = self._body.run(root.select(cases))
-            rewards[cases] = written.rewards
-            for name in early.reports:
-                reports[name][cases] = written.reports.get(name, 0)
-        return replace(late, rewards=rewards, reports=reports)
+            for name, written in self._body.run(root.select(cases)).earned.items():
+                earned[name] = _patched(earned[name], cases, written)
+        return replace(late, earned=earned)
 
     def _alike_to_chance(self, factors: Factors, known: Frame) -> tuple[Index, Index] | None:
         if self._chunks_to_skip:
@@ -104,8 +101,7 @@ class _Sharer:
         shared = chance.effects([])
         return replace(
             ends,
-            rewards=shared.rewards.take(groups),
-            reports={name: amounts.take(groups) for name, amounts in shared.reports.items()},
+            earned={name: s.at(groups).of_size(known.size) for name, s in shared.earned.items()},
             stopped=shared.stopped.take(groups).take(leaders),
             grown=shared.grown.take(groups).take(leaders),
             row_of=row_of,
@@ -144,6 +140,13 @@ def _is_doubtful(totals: Numbers, parts: Numbers) -> Mask:
     sizes = np.abs(floats(totals))
     doubtful: Mask = (sizes < _CANCELLED * np.abs(floats(parts))) | (sizes == np.inf)
     return doubtful
+
+
+def _patched(whole: Sum, cases: Index, part: Sum) -> Sum:
+    totals = whole.totals.copy()
+    slack = np.zeros(len(totals)) if whole.slack is None else whole.slack.copy()
+    totals[cases], slack[cases] = part.totals, 0 if part.slack is None else part.slack
+    return Sum(totals, slack)
 
 
 def _in_order(paths: Paths) -> Frame:

@@ -17,9 +17,10 @@ from dpmodel.language.compiler.staging.chain import Chain, Cut
 from dpmodel.language.compiler.staging.cutter import Cutter
 from dpmodel.language.compiler.staging.earnings import expected
 from dpmodel.language.compiler.staging.opening import Opener, Opening
-from dpmodel.language.compiler.staging.outcomes import REWARD, Allowance, GiveUp
+from dpmodel.language.compiler.staging.outcomes import Allowance, GiveUp
 from dpmodel.language.compiler.staging.routes import Route, blame_any
 from dpmodel.language.compiler.staging.steps import Step
+from dpmodel.language.compiler.sums import REWARD
 from dpmodel.language.program import CheckedProgram
 from dpmodel.mdp.names import ActionNames
 from dpmodel.mdp.staged import Move, Stage, StagedSystem

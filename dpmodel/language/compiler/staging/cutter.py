@@ -25,7 +25,8 @@ from dpmodel.language.compiler.staging.outcomes import (
 from dpmodel.language.compiler.staging.routes import Route, blame_any, reached
 from dpmodel.language.compiler.staging.steps import Step, Term, projection, steps_of, too_wide
 from dpmodel.language.compiler.staging.tasks import Tasks
-from dpmodel.mdp.system import MAX_INDEX, Floats
+from dpmodel.language.compiler.sums import Sum
+from dpmodel.mdp.system import MAX_INDEX
 
 _NARROWER = 0.75  # what must be left of a cut, for a step that only narrows it to pay
 _WIDER = 2  # growth of a cut at which a longer stage is considered
@@ -131,7 +132,7 @@ class Cutter:
         """A term may be as dear as the flat model, so it waits until stages are chosen."""
         reading, runner, count = self._reading(group), self._runner(group), len(self._items)
 
-        def amounts() -> dict[str, Floats]:
+        def amounts() -> dict[str, Sum]:
             try:
                 return self._outcomes(runner, reading, Allowance(math.inf), count).amounts
             except _AllStop:

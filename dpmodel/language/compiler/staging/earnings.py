@@ -1,6 +1,7 @@
 """The expected rewards and reports of an action's pairs, by one pass back through its stages."""
 
 from collections.abc import Callable, Sequence
+from operator import attrgetter
 
 import numpy as np
 
@@ -9,47 +10,48 @@ from dpmodel.language.compiler.ragged import CHUNK, Index
 from dpmodel.language.compiler.staging.axes import size_of
 from dpmodel.language.compiler.staging.chain import Chain, Cut, aligned, shape
 from dpmodel.language.compiler.staging.steps import Term
+from dpmodel.language.compiler.sums import Sum, may_cancel
 from dpmodel.mdp.system import Floats
 
-_NOISE = 4 * np.finfo(np.float64).eps  # of a sum, as a share of the sizes of its terms
 _VECTOR_SPEED = 8  # multiply-adds of a stage in the time of a simple operation
 
 
 def expected(chains: Sequence[Chain], name: str, budget: Budget) -> Floats:
     """Return a quantity's mean by place in the first cut.
 
-    Terms such as `x` and `-x'` may cancel on every path. What rounding leaves of them is taken
-    away, since a reward of 1e-16 for ever is not the same as none.
+    What rounding leaves of terms that cancel is taken away, as in any `Sum`. That takes a second
+    pass, so it is made only for the places that are near enough to 0.
     """
-    terms = _Sum(chains, name, budget, np.asarray)
+    terms = _Pass(chains, name, budget, attrgetter("totals"))
     totals = terms.everywhere()
-    if len(sizes := terms.sizes()) > 1:
+    if may_cancel(*(sums := terms.sums())):
+        most = sum(each.noise().max() for each in sums)
         parts = (totals[start : start + CHUNK] for start in range(0, len(totals), CHUNK))
-        found = [j * CHUNK + _noise(part, sum(sizes)) for j, part in enumerate(parts)]
+        found = [j * CHUNK + _below(part, most) for j, part in enumerate(parts)]
         if len(places := np.concatenate(found)):
-            bounds = _Sum(chains, name, budget, np.abs).at(places)
-            totals[places[_noise(totals[places], bounds)]] = 0
+            bounds = _Pass(chains, name, budget, Sum.noise).at(places)
+            totals[places[_below(totals[places], bounds)]] = 0
     return totals
 
 
-def _noise(totals: Floats, bounds: Floats | float) -> Index:
-    return np.flatnonzero((np.abs(totals) < _NOISE * bounds) & (totals != 0))
+def _below(totals: Floats, bounds: Floats | float) -> Index:
+    return np.flatnonzero((np.abs(totals) < bounds) & (totals != 0))
 
 
-class _Sum:
+class _Pass:
     """Adds up a `change` of each term of one quantity."""
 
     def __init__(
-        self, chains: Sequence[Chain], name: str, budget: Budget, change: Callable[[Floats], Floats]
+        self, chains: Sequence[Chain], name: str, budget: Budget, change: Callable[[Sum], Floats]
     ) -> None:
         self._name, self._budget, self._change = name, budget, change
         self._links = [
             link for c in chains for link in zip(c.cuts, c.terms, [*c.stages, None], strict=True)
         ]
 
-    def sizes(self) -> list[float]:
+    def sums(self) -> list[Sum]:
         found = (term.amounts().get(self._name) for _, terms, _ in self._links for term in terms)
-        return [np.abs(amounts).max() for amounts in found if amounts is not None]
+        return [amounts for amounts in found if amounts is not None]
 
     def everywhere(self) -> Floats:
         tensor = self._back_to(0)
@@ -84,7 +86,7 @@ class _Sum:
 
 
 def _added_up(
-    terms: Sequence[Term], name: str, cut: Cut, change: Callable[[Floats], Floats]
+    terms: Sequence[Term], name: str, cut: Cut, change: Callable[[Sum], Floats]
 ) -> list[Floats]:
     """Add the terms to one another while they are small, to spare passes over the cut."""
     sums: list[Floats] = []

@@ -142,9 +142,7 @@ class _Sample:
             return self.most_rows
         body = self._body()
         chunks = body.evaluator.budget.in_chunks(body, self._first(count), body.run)
-        marks = [
-            sum_by(e.origins, e.weights * np.cos(e.targets), len(e.rewards)) for _, e in chunks
-        ]
+        marks = [sum_by(e.origins, e.weights * np.cos(e.targets), e.n_cases) for _, e in chunks]
         times = np.unique(np.concatenate(marks).round(12), return_counts=True)[1]
         once, twice = int((times == 1).sum()), int((times == 2).sum())
         unseen = once * (once - 1) / (2 * twice) if twice else math.inf if once > 1 else 0
@@ -165,6 +163,6 @@ def _measured(body: Body, frame: Frame) -> tuple[Effects, float, float]:
     budget = body.evaluator.budget
     chunks = budget.in_chunks(body, frame, lambda part: (body.run(part), budget.chunk_values))
     effects, work = next(chunks)[1]
-    paths, cases = max(len(effects.targets), work / _MOST_PATH_WORK), len(effects.rewards)
+    paths, cases = max(len(effects.targets), work / _MOST_PATH_WORK), effects.n_cases
     ends = len(group([effects.origins, effects.targets])[1]) if len(effects.targets) else 0
     return effects, paths / cases, ends / cases

@@ -17,11 +17,10 @@ from dpmodel.language.compiler.schedule import Plan, plan
 from dpmodel.language.compiler.space import Space
 from dpmodel.language.compiler.staging.axes import Axis, Column, Variable, combined, digits, size_of
 from dpmodel.language.compiler.staging.guards import EXPORTED
+from dpmodel.language.compiler.sums import Sum
 from dpmodel.language.compiler.values import Labels, Numbers, Value, concatenate, full, take
-from dpmodel.mdp.system import Floats, Indices
+from dpmodel.mdp.system import Indices
 from dpmodel_core.tables.keys import KeyTable
-
-REWARD = ""  # in the place of a report's name
 
 _ENTRY_COST = 10  # of storing the end of a path, in simple operations
 _TUPLE_BYTES = 20  # a reward, a row and a place
@@ -66,7 +65,7 @@ class Reading:
 class Outcomes:
     """Tuple `t` earns `amounts[name][t]`, and moves by row `row_of[t]` to tuples of `written`."""
 
-    amounts: dict[str, Floats]
+    amounts: dict[str, Sum]
     row_of: Indices
     rows: Rows
     written: Axis
@@ -96,7 +95,7 @@ class Runner:
         """Given `only` some tuples, the others earn nothing and move as the first of those."""
         count, budget = reading.count if only is None else len(only), self._budget
         budget.check_memory(_TUPLE_BYTES * reading.count, "the rows of a stage")
-        amounts: dict[str, Floats] = {}
+        amounts: dict[str, Sum] = {}
         row_of, rows = np.zeros(reading.count, np.int32), RowCollector(count, budget, False)
         written, done, followed = _Written(self._outputs), 0, 0
         budget.advance(self._label, 0, count)
@@ -107,13 +106,9 @@ class Runner:
             try:
                 for part, (effects, paths) in budget.in_chunks(self, frame, self._follow):
                     row_of[tuples[part]] = self._store(paths, effects, written, rows)
-                    for name, earned in {REWARD: effects.rewards, **effects.reports}.items():
-                        if name not in amounts and earned.any():
-                            amounts[name] = np.zeros(reading.count)
-                        if name in amounts:
-                            amounts[name][tuples[part]] = earned
-                    size = max(paths.size if paths else 0, len(effects.rewards))
-                    done, followed = done + len(effects.rewards), followed + size
+                    _record(amounts, reading.count, tuples[part], effects)
+                    size = max(paths.size if paths else 0, effects.n_cases)
+                    done, followed = done + effects.n_cases, followed + size
                     allowance.spend(size, followed * (count / done - 1))
                     budget.advance(self._label, done, count)
             except Refusal:
@@ -143,6 +138,18 @@ class Runner:
             return rows.add_effects(effects, effects.targets)
         weights = np.ascontiguousarray(full(paths.weights, paths.size))
         return rows.add(paths.origins, written.number(paths.frame), weights, effects.leaks())
+
+
+def _record(amounts: dict[str, Sum], count: int, tuples: Index, effects: Effects) -> None:
+    """Each array is made when it is first needed."""
+    for name, earned in effects.earned.items():
+        if earned.totals.any():
+            totals, slack = amounts.get(name) or Sum(np.zeros(count))
+            totals[tuples] = earned.totals
+            if earned.slack is not None:
+                slack = np.zeros(count) if slack is None else slack
+                slack[tuples] = earned.slack
+            amounts[name] = Sum(totals, slack)
 
 
 def renumber(targets: Indices, numbers: Index) -> None:

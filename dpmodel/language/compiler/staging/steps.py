@@ -20,7 +20,8 @@ from dpmodel.language.compiler.staging.axes import (
     split,
 )
 from dpmodel.language.compiler.staging.outcomes import Outcomes, Reading, renumber
-from dpmodel.mdp.system import MAX_INDEX, Floats
+from dpmodel.language.compiler.sums import Sum
+from dpmodel.mdp.system import MAX_INDEX
 from dpmodel_core.tables.columns import unroll_from
 from dpmodel_core.tables.keys import KeyTable
 
@@ -63,7 +64,7 @@ class Term:
     """What is earned at each tuple that is read, by name. It is computed when it is asked for."""
 
     reading: Reading
-    amounts: Callable[[], dict[str, Floats]]
+    amounts: Callable[[], dict[str, Sum]]
 
 
 def is_certain(rows: Rows) -> bool:
