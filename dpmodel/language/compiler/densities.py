@@ -1,4 +1,6 @@
-"""`pdf` and `cdf`: of a continuous distribution by its law, and of any other by its outcomes."""
+"""`pdf` and `cdf`: by a distribution's outcomes, or by its law where they only stand for it."""
+
+from functools import partial
 
 import numpy as np
 
@@ -7,6 +9,7 @@ from dpmodel.language.compiler.arithmetic import SLACK, Arithmetic
 from dpmodel.language.compiler.chances import as_distributions, outcomes_of
 from dpmodel.language.compiler.faults import on_behalf_of
 from dpmodel.language.compiler.ragged import sum_by
+from dpmodel.language.compiler.tails import in_tail
 from dpmodel.language.compiler.values import (
     Containers,
     Labels,
@@ -28,15 +31,21 @@ def at_point(name: str, arithmetic: Arithmetic, distribution: Value, y: Value) -
     """Return `pdf(distribution, y)` or `cdf(distribution, y)`."""
     tables, size = as_distributions(distribution), max(len(distribution), len(y))
     rows, laws = full(tables.rows, size), tables.pool.laws
-    smooth = np.zeros(size, np.bool_) if laws is None else laws[rows, 0] > 0
-    results = np.zeros(size, arithmetic.dtype)
-    if laws is not None and len(cases := np.flatnonzero(smooth)):
+    results, is_listed = np.zeros(size, arithmetic.dtype), np.ones(size, np.bool_)
+    if laws is not None and len(cases := np.flatnonzero(laws[rows, 0])):
         with on_behalf_of(cases):
             check_defined(points := full(floats(as_numbers(take(y, cases))), len(cases)))
-            formula = "density" if name == "pdf" else "below"
-            doubles = continuous.evaluate(formula, laws[rows[cases]], points, arithmetic)
-            results[cases] = arithmetic.approximate(name, doubles)
-    if len(cases := np.flatnonzero(~smooth)):
+        own_laws, tops = laws[rows[cases]], tables.pool.lengths[rows[cases]] - 1
+        is_smooth = own_laws[:, 0] > 0
+        is_far = ~is_smooth & (points >= tops - SLACK)  # the top holds the whole tail
+        smooth = partial(continuous.evaluate, "density" if name == "pdf" else "below")
+        for which, formula in (is_smooth, smooth), (is_far, partial(in_tail, name)):
+            if which.any():
+                with on_behalf_of(cases[which]):
+                    doubles = formula(own_laws[which], points[which], arithmetic)
+                    results[cases[which]] = arithmetic.approximate(name, doubles)
+                is_listed[cases[which]] = False
+    if len(cases := np.flatnonzero(is_listed)):
         with on_behalf_of(cases):
             own = Containers(pick(tables.rows, cases), tables.pool)
             results[cases] = _of_outcomes(name, arithmetic, own, take(y, cases))

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -13,6 +14,7 @@ from dpmodel.language.compiler.containers import as_list
 from dpmodel.language.compiler.continuous import SPECIAL_COST, special
 from dpmodel.language.compiler.faults import Fault, first, on_behalf_of
 from dpmodel.language.compiler.ragged import Index, group, starts_of, sum_by, unroll
+from dpmodel.language.compiler.tails import failure_laws, poisson_laws
 from dpmodel.language.compiler.values import (
     Containers,
     Numbers,
@@ -167,7 +169,8 @@ def _poisson(arithmetic: Arithmetic, mean: Numbers, top: Numbers | None = None) 
     walk = partial(laws.poisson_tops, mean, _NEGLIGIBLE_TAIL)
     tops = _tops(arithmetic, top, lambda k: special().pdtrc(k, mean), np.sqrt(mean), walk)
     _make_room(arithmetic, tops)
-    return _of_doubles(arithmetic, "poisson", tops, laws.poisson(tops, mean))
+    pool = _of_doubles(arithmetic, "poisson", tops, laws.poisson(tops, mean))
+    return replace(pool, laws=poisson_laws(mean)) if top is None else pool
 
 
 def _negative_binomial(
@@ -186,13 +189,14 @@ def _negative_binomial(
 
     tops = _tops(arithmetic, top, beyond, np.sqrt(floats(n) + 1) / floats(p), walk)
     _make_room(arithmetic, tops)
+    endless = failure_laws(n, p) if top is None else None
     if arithmetic.exact and is_whole(n).all():
-        return _exact_failures(arithmetic, n, p, tops)
+        return replace(_exact_failures(arithmetic, n, p, tops), laws=endless)
     arithmetic.budget.spared += _POWERS_COST * int(tops.sum())
     tails = np.where(tops > 0, beyond(np.maximum(tops - 1, 0)), 1.0)
     n, p = _doubles(n), _doubles(p)
     chances = laws.negative_binomial(tops, n, p, *_likeliest_failures(n, p, tops), tails)
-    return _of_doubles(arithmetic, "negative_binomial", tops, chances)
+    return replace(_of_doubles(arithmetic, "negative_binomial", tops, chances), laws=endless)
 
 
 def _likeliest_failures(n: Numbers, p: Numbers, tops: Index) -> tuple[Index, Numbers]:

@@ -71,9 +71,7 @@ class Pool:
     normalised: bool = False  # each is known to be a distribution
     searches: dict[str, Any] = field(default_factory=dict)  # what was worked out about it
     vector: str | None = None  # the name of the vector, if the keys are its indices
-    laws: Numbers | None = (
-        None  # a row for each; one of zeros unless it is a continuous distribution
-    )
+    laws: Numbers | None = None  # a row for each, as `continuous` and `tails` lay out, or of zeros
 
     @cached_property
     def lengths(self) -> Index:

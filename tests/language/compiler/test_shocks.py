@@ -103,6 +103,38 @@ def test_pdf_and_cdf(law):
         np.testing.assert_allclose(found, getattr(LAWS[law], name)(points), rtol=1e-12)
 
 
+@pytest.mark.parametrize(
+    ("text", "law"),
+    [
+        ("poisson(2)", stats.poisson(2)),
+        ("poisson(1e-20)", stats.poisson(1e-20)),
+        ("poisson(0)", stats.poisson(0)),
+        ("poisson(300)", stats.poisson(300)),
+        ("geometric(0.5)", stats.nbinom(1, 0.5)),
+        ("geometric(1)", stats.nbinom(1, 1)),
+        ("negative_binomial(2.5, 0.7)", stats.nbinom(2.5, 0.7)),
+        ("negative_binomial(200, 0.5)", stats.nbinom(200, 0.5)),
+    ],
+)
+def test_pdf_and_cdf_of_a_count_go_past_its_table(text, law):
+    points = np.arange(-1, 600.5, 0.5)
+    for name, expected in ("pdf", law.pmf(points)), ("cdf", law.cdf(points)):
+        found = value(f"[{name}({text}, y) for y in -1..600 step 0.5]")
+        np.testing.assert_allclose(found, expected, rtol=1e-10, atol=1e-300)
+
+
+def test_a_top_takes_the_tail_in_pdf_too():
+    either = "if k == 0 then geometric(0.5, 2) else geometric(0.5)"
+    found = value(f"[[pdf({either}, y) for k in 0..1] for y in [2, 70]]")
+    np.testing.assert_allclose(found, [[1 / 4, 1 / 8], [0, 2.0**-71]], rtol=1e-12)
+
+
+def test_pdf_of_a_count_stays_exact_within_its_table():
+    text = "state x in 0..0 action a { reward pdf(geometric(1/3), 2) }"
+    exact = dpmodel.parse(text).compile()._notes.rational()
+    assert (exact.rewards, exact.rounded) == ([Fraction(4, 27)], ())
+
+
 def test_pdf_and_cdf_of_tables():
     assert value("[pdf(binomial(2, 0.5), y) for y in [-1, 0, 0.5, 1]]") == [0, 0.25, 0, 0.5]
     assert value("[cdf(binomial(2, 0.5), y) for y in [-1, 0, 1.5, 9]]") == [0, 0.25, 0.75, 1]
