@@ -1,6 +1,7 @@
 """Run one command, and turn whatever ends it into a message and an exit status."""
 
 import os
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Sequence
@@ -51,7 +52,8 @@ def _telling_warnings() -> Iterator[None]:
             yield
         finally:
             for text in dict.fromkeys(str(warning.message) for warning in caught):
-                tell(f"dpmodel: warning: {text}")
+                names_its_line = re.match(r"[^;]*:\d+:\d+: warning: ", text)
+                tell(text if names_its_line else f"dpmodel: warning: {text}")
 
 
 def _message(error: Exception) -> str:

@@ -222,6 +222,14 @@ UNKNOWN_REPORT = Message(
 )
 INCLUDE_PATH_HINT = "in an included file too, a path starts from the folder of the model"
 
+# Locals that look like statements
+
+LOCAL_STATEMENT = Message(
+    "this only names a value, and is no '{0}' statement",
+    "write {0} and then its value, as in t ~ ...; {0} t. If a name is all you mean, choose another",
+)
+LOCAL_STOP = Message("this only names a value, and stops nothing", "write t ~ ...; if t {{ stop }}")
+
 # Params
 
 UNUSED_PARAM = Message("the param '{0}' is never used")

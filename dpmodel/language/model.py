@@ -12,13 +12,16 @@ from dpmodel.errors import ModelError
 from dpmodel.language import messages
 from dpmodel.language.bundle import bundled, digest
 from dpmodel.language.limits import Limits
+from dpmodel.language.lookalikes import lookalikes
 from dpmodel.language.program import CheckedProgram, HostFunctions
 from dpmodel.language.scope import Kind
 from dpmodel.language.signatures import DISTRIBUTIONS, FUNCTIONS, YIELDING
 from dpmodel.language.source import did_you_mean
 from dpmodel.mdp import MDP
+from dpmodel.mdp.fit import check_fit
 from dpmodel.progress import ProgressCallback
 from dpmodel.text import read_text
+from dpmodel.text.doubts import warn
 from dpmodel.text.file_names import FilePath, as_path
 
 if TYPE_CHECKING:
@@ -41,7 +44,10 @@ class Model:
 
     @property
     def params(self) -> dict[str, Any]:
-        """The default value of each param, in a new dict. A label is a str."""
+        """The default value of each param, in a new dict. A label is a str.
+
+        A param with a fault is left out with a warning; one that needs a host's function, without.
+        """
         from dpmodel.language.compiler import default_params
 
         with _within_resources():
@@ -61,7 +67,8 @@ class Model:
     def warnings(self) -> tuple[str, ...]:
         """The likely mistakes that show without compiling, laid out as errors are."""
         source, unused = self._program.source, self._program.unused_params
-        return tuple(messages.UNUSED_PARAM.warning(source, name, name.name) for name in unused)
+        of_params = (messages.UNUSED_PARAM.warning(source, name, name.name) for name in unused)
+        return *of_params, *lookalikes(self._program)
 
     def compile(
         self,
@@ -75,9 +82,12 @@ class Model:
 
         `params` replaces default values, and later params follow. `functions` adds vectorised
         functions to those given to `parse`. With `reachable`, only the states that the initial
-        one can reach are built.
+        one can reach are built. What hardly means what it says gives a `UserWarning`.
         """
-        return self._compile(params, functions, reachable, progress).mdp
+        compiled = self._compile(params, functions, reachable, progress)
+        for text in (*lookalikes(self._program), *compiled.alarms):
+            warn(text)
+        return compiled.mdp
 
     def check(
         self,
@@ -203,7 +213,17 @@ def check_model(
     """Compile, and return all warnings too: those of the text, then those of the arrays."""
     compiled = model._compile(params, functions, reachable, progress)
     check_policies(compiled.mdp)
-    return compiled.mdp, [*model.warnings, *compiled.warnings]
+    _check_objective(compiled.mdp, model._program)
+    return compiled.mdp, [*model.warnings, *compiled.alarms, *compiled.warnings]
+
+
+def _check_objective(mdp: MDP, program: CheckedProgram) -> None:
+    """Raise what `solve` would of the model's own criterion and constraints, before it begins."""
+    stated = [*program.declared(syntax.Constraint), *program.declared(syntax.Goal)]
+    try:
+        check_fit(mdp, replace(mdp._notes.objective, constraints=mdp._notes.constraints))
+    except ModelError as error:
+        raise program.source.error(stated[0], str(error)) from None
 
 
 def check_policies(mdp: MDP) -> None:

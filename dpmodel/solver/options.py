@@ -9,6 +9,7 @@ from dpmodel.errors import ModelError
 from dpmodel.mdp import MDP
 from dpmodel.mdp.constraints import Constraint
 from dpmodel.mdp.durations import Durations
+from dpmodel.mdp.fit import check_fit
 from dpmodel.mdp.goals import arrival
 from dpmodel.mdp.objective import Objective
 from dpmodel.mdp.rates import Rates
@@ -47,7 +48,7 @@ def choose_objective(
     chosen = _criterion(own, criterion, order, discount, horizon, bool(minimize))
     objective = replace(chosen, until=until, reach=reach, constraints=constraints)
     _check_goal(mdp, objective)
-    _check_time(mdp, objective)
+    check_fit(mdp, objective)
     _check_constraints(objective)
     return objective
 
@@ -108,24 +109,6 @@ def _check_goal(mdp: MDP, objective: Objective) -> None:
         raise ModelError(
             f"a goal cannot be combined with constraints, such as {objective.constraints[0]}; "
             f"{LIFTING}"
-        )
-
-
-def _check_time(mdp: MDP, objective: Objective) -> None:
-    time, criterion = mdp._notes.time, objective.criterion
-    if isinstance(time, Durations) and criterion not in ("average", "total", "discounted"):
-        raise ModelError(
-            f"the criterion {objective} is not available for a model with durations: "
-            "choose average or total, or give a discount"
-        )
-    if isinstance(time, Rates) and criterion == "horizon":
-        raise ModelError(
-            "a horizon counts periods, and a model with rates has none: give a discount, "
-            "or choose another criterion"
-        )
-    if isinstance(time, Rates) and objective.discount == 0:
-        raise ModelError(
-            "with rates, a discount of 0 leaves nothing of any reward: give one above 0"
         )
 
 

@@ -46,7 +46,7 @@ def warn_of_gaps(layout: Layout, name: str) -> None:
     else:
         gaps = [number for number in layout.unfilled if numbers[0] < number < numbers[-1]]
     if gaps:
-        _warn(
+        warn(
             f"{name}, row {gaps[0]}: this empty row is skipped, so the rows below it move up; "
             "fill it in if values are missing, or else remove it"
         )
@@ -61,7 +61,7 @@ def warn_of_summaries(table: Table) -> None:
     suspects = [(row, slice(row)) for row in range(max(2, n - _LAST_ROWS), n)]
     for row, others in [*suspects, (0, slice(1, None))]:
         if kind := _summary(table, columns, row, others):
-            _warn(
+            warn(
                 f"{table.name}, row {table.row_numbers[row]}: this looks like a row of {kind}, but "
                 "is read as data; remove it, or if it is data, add a column that numbers the rows"
             )
@@ -72,13 +72,14 @@ def warn_of_last_column(name: str, heading: str, rows: Sequence[Sequence[float]]
     """Look for totals in the last column of a matrix."""
     with suppress(OverflowError):
         if len(rows) > 1 and all(_is_sum(row[-1], row[:-1], _TRACE) for row in rows):
-            _warn(
+            warn(
                 f"{name}, column {quote(heading)}: this looks like a column of totals, but is read "
                 "as data; remove it, or if it is data, remove the headings"
             )
 
 
-def _warn(message: str) -> None:
+def warn(message: str) -> None:
+    """Give a UserWarning, unless this thread gathers them."""
     if (doubts := _gathered.get()) is None:
         warnings.warn(message, UserWarning, stacklevel=2)
     elif message not in doubts:

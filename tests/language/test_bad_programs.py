@@ -18,7 +18,7 @@ CASES = {
 # These need a param's value, a warning or a huge text, and are tested where those are.
 TESTED_ELSEWHERE = {
     *("NOT_A_VALUE", "NOT_A_KEY", "DUPLICATE_KEY", "NO_FINITE_VALUE", "NOT_A_PARAM"),
-    *("UNUSED_PARAM", "TOO_LONG"),
+    *("UNUSED_PARAM", "TOO_LONG", "LOCAL_STATEMENT", "LOCAL_STOP"),
 }
 
 

@@ -91,6 +91,7 @@ def build(text):
     return model.compile(reachable=len(text) % 3 == 0)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_damaged_models():
     assert all(outcome(build, seed) == "accepted" for seed in SEEDS)
     rng = random.Random(ROUNDS)

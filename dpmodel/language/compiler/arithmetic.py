@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from dpmodel.language.compiler.budget import Budget
-from dpmodel.language.compiler.faults import Fault, first
+from dpmodel.language.compiler.faults import Doubt, Fault, first
 from dpmodel.language.compiler.values import (
     Mask,
     Numbers,
@@ -91,6 +91,7 @@ class Arithmetic:
         self.budget = budget
         self.exact = exact
         self.rounded: set[str] = set()  # the functions whose doubles were taken as fractions
+        self.doubts: set[Doubt] = set()  # those that the evaluator has yet to give a place
         self.dtype = np.dtype(object if exact else np.float64)  # of weights and rewards
         self._literals: dict[str, Numbers] = {}
         self._most_bits = max(budget.limits.integer_bits, _FRACTION_BITS if exact else 0)

@@ -38,7 +38,8 @@ class Compiled:
     """A compiled model, and what looked odd in it."""
 
     mdp: MDP
-    warnings: tuple[str, ...]
+    warnings: tuple[str, ...]  # for whoever checks it
+    alarms: tuple[str, ...]  # for whoever compiles it
 
 
 def compile_program(
@@ -85,7 +86,9 @@ def compile_program(
             constraints=constraints,
             chance_reports=again.chance_reports,
         )
-    return Compiled(_checked(system, notes, program), tuple(doubts(flat, built)))
+    warning = program.source.warning
+    alarms = [warning(node, text, hint=hint) for (text, hint), node in evaluator.doubts.items()]
+    return Compiled(_checked(system, notes, program), tuple(doubts(flat, built)), tuple(alarms))
 
 
 def default_params(program: CheckedProgram, functions: HostFunctions) -> dict[str, Any]:

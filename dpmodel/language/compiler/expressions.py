@@ -13,7 +13,7 @@ from dpmodel.language.compiler.arithmetic import Arithmetic, compare
 from dpmodel.language.compiler.budget import Budget
 from dpmodel.language.compiler.containers import element, from_columns, from_rows
 from dpmodel.language.compiler.domains import Domain, Listed, Steps
-from dpmodel.language.compiler.faults import Fault, blaming, first
+from dpmodel.language.compiler.faults import Doubt, Fault, Unsettled, blaming, first
 from dpmodel.language.compiler.files import Contents, Files
 from dpmodel.language.compiler.frames import STATE, Frame
 from dpmodel.language.compiler.functions import FUNCTIONS, nothing_to_compare
@@ -34,6 +34,7 @@ from dpmodel.language.compiler.values import (
     floats,
     footprint,
     full,
+    is_chain,
     misuse,
     take,
 )
@@ -63,6 +64,7 @@ class Evaluator:
         self.vocabulary = Vocabulary(program.labels)
         self.host = Host(self.vocabulary, self.arithmetic)
         self.params: dict[str, Value] = {}
+        self.doubts: dict[Doubt, syntax.Node] = {}  # each with the place where it first arose
         self.numbering = count()  # of the names that the compiler makes up
         self.files = {} if files is None else files  # those read so far
         self._files = Files(program, self.host, self.files, exact)
@@ -128,6 +130,8 @@ class Evaluator:
             if not isinstance(node, syntax.Range):
                 if isinstance(value := self.evaluate(node, frame), Sheet):
                     value = self.host.column([list(value.columns)])
+                if is_chain(value):
+                    self.doubts.setdefault(shocks.AS_DOMAIN, node)
                 return Listed(value, self.arithmetic)
             low, high = self.numbers(node.low, frame), self.numbers(node.high, frame)
             step = _ONE if node.step is None else self.numbers(node.step, frame)
@@ -180,7 +184,7 @@ class Evaluator:
             return self.vocabulary.labels([node.name])
         if node.name == "pi":
             return self.arithmetic.approximate("pi", np.array([math.pi]))
-        raise Fault(f"the value of '{node.name}' is not known here")
+        raise Unsettled(f"the value of '{node.name}' is not known here")
 
     def _next(self, node: syntax.Next, frame: Frame) -> Value:
         return frame.next_value(node.name)
@@ -255,9 +259,12 @@ class Evaluator:
         if name in self._functions:
             return self.host.call(name, self._functions[name], arguments)
         if name in self._misused:  # only `Model.params` comes so far
-            raise Fault(f"'{name}' is misused")
+            raise Unsettled(f"'{name}' is misused")
         if name in FUNCTIONS:
-            return FUNCTIONS[name](self.arithmetic, *arguments)
+            value = FUNCTIONS[name](self.arithmetic, *arguments)
+            while self.arithmetic.doubts:
+                self.doubts.setdefault(self.arithmetic.doubts.pop(), node)
+            return value
         if name in distributions.NAMES:
             return distributions.distribution(name, arguments, self.arithmetic)
         if name in shocks.NAMES:
@@ -266,7 +273,7 @@ class Evaluator:
             return self._files.read(name, arguments[0])
         if name == "nearest":
             raise Fault("nearest(...) must be the whole of an argument, or of an element of one")
-        raise Fault(f"the function '{name}' was not given")
+        raise Unsettled(f"the function '{name}' was not given")
 
     def _let_in(self, node: syntax.LetIn, frame: Frame) -> Value:
         columns: dict[str, Value] = {}

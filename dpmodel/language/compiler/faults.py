@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from numpy.typing import NDArray
 
@@ -42,6 +42,17 @@ class Fault(Exception):
 
 class Refusal(Fault):
     """The model passes a limit on work or memory."""
+
+
+class Unsettled(Fault):
+    """A value is not known yet: it needs a host's function, or a param that has no value."""
+
+
+class Doubt(NamedTuple):
+    """A value is as it was written, but hardly as it was meant."""
+
+    message: str
+    hint: str
 
 
 def first(mask: NDArray[Any]) -> int:

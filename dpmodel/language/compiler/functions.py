@@ -15,7 +15,7 @@ from dpmodel.language.compiler.containers import (
     numbers_in,
 )
 from dpmodel.language.compiler.densities import at_point
-from dpmodel.language.compiler.faults import Fault, first, on_behalf_of
+from dpmodel.language.compiler.faults import Doubt, Fault, first, on_behalf_of
 from dpmodel.language.compiler.ragged import starts_of, sum_by, unroll
 from dpmodel.language.compiler.values import (
     Containers,
@@ -35,6 +35,10 @@ INTEGERS = "#integers"  # a function that only the compiler can call
 
 _TRANSCENDENTAL_COST = 10  # in simple operations
 _LINSPACE_COST = 25
+_NEGATIVE_SUM = Doubt(
+    "normalize divides by a negative sum here, which changes every sign",
+    "for logarithms of weights, take exp of each first; if the signs are to change, negate each",
+)
 
 
 def nothing_to_compare(name: str, case: int) -> Fault:
@@ -120,6 +124,8 @@ def _normalize(arithmetic: Arithmetic, value: Value) -> Value:
         if (unfit := (totals == 0) | ~np.isfinite(floats(totals))).any():
             message = f"normalize cannot divide by a sum of {show(totals, first(unfit))}"
             raise Fault(message, int(listed.firsts[first(unfit)]))
+        if (totals < 0).any():
+            arithmetic.doubts.add(_NEGATIVE_SUM)
         items = numbers / totals[listed.owners]
     keys = None if pool.keys is None else take(pool.keys, listed.places)
     laws = None if pool.laws is None else pool.laws[value.rows[listed.firsts]]

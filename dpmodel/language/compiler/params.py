@@ -5,12 +5,13 @@ from typing import Any
 
 from dpmodel import syntax
 from dpmodel.language.compiler.expressions import Evaluator
-from dpmodel.language.compiler.faults import Fault
+from dpmodel.language.compiler.faults import Fault, Unsettled
 from dpmodel.language.compiler.frames import Frame
 from dpmodel.language.compiler.host import plain
 from dpmodel.language.compiler.values import Value
 from dpmodel.language.program import CheckedProgram
 from dpmodel.language.source import did_you_mean
+from dpmodel.text.doubts import warn
 
 
 def plain_params(program: CheckedProgram, given: Mapping[str, Any]) -> dict[str, Any]:
@@ -54,13 +55,16 @@ def _unfit(param: syntax.Param, fault: Fault) -> Fault:
 
 
 def default_values(program: CheckedProgram, evaluator: Evaluator) -> dict[str, Any]:
-    """Return the plain value of each param that has one; only a compilation reports the rest."""
+    """Return the plain value of each param that has one, and warn of those that are faulty."""
     values = {}
     for param in program.declared(syntax.Param):
         name = param.identifier.name
         try:
             evaluator.params[name] = evaluator.evaluate(param.value, Frame(1))
             values[name] = evaluator.host.python(evaluator.params[name])
-        except Fault:
+        except Unsettled:
             continue
+        except Fault as fault:
+            message = f"the param '{name}' is left out: {fault.message}"
+            warn(program.source.warning(fault.node or param.identifier, message, hint=fault.hint))
     return values

@@ -8,12 +8,18 @@ import numpy as np
 
 from dpmodel.language.compiler.arithmetic import Arithmetic, broadcast
 from dpmodel.language.compiler.continuous import SPECIAL_COST, special
-from dpmodel.language.compiler.faults import Fault, on_behalf_of
+from dpmodel.language.compiler.faults import Doubt, Fault, on_behalf_of
 from dpmodel.language.compiler.host import Host
 from dpmodel.language.compiler.ragged import group
 from dpmodel.language.compiler.values import Numbers, Value, as_numbers, floats, show, take
 
 _PYTHON_COST = 100  # of making one entry, in simple operations
+
+AS_DOMAIN = Doubt(
+    'this domain is only the two keys of a chain, "points" and "moves"',
+    """for a chain t, let x run over 0..len(t["points"]) - 1; read t["points"][x], and draw """
+    """x' ~ categorical(t["moves"][x])""",
+)
 
 
 def chain(name: str, arguments: list[Value], host: Host, arithmetic: Arithmetic) -> Value:

@@ -293,6 +293,12 @@ def misuse(value: Value, wanted: str, kind: type = np.ndarray, hint: str | None 
     return Fault(f"{describe(value, case)} is used as {wanted}", case, hint)
 
 
+def is_chain(value: Value) -> bool:
+    """Say whether these are tables of "points" and "moves", as `tauchen` gives."""
+    keys = value.pool.keys if isinstance(value, Containers) else None
+    return isinstance(keys, Labels) and set(keys.words().tolist()) == {"points", "moves"}
+
+
 def as_numbers(value: Value) -> Numbers:
     """Return the numbers that a value must be; `true` and `false` become 1 and 0."""
     if isinstance(value, np.ndarray):
