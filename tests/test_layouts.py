@@ -99,3 +99,12 @@ def test_a_step_that_terminates_stops():
 def test_a_faulty_table(table, fault):
     with pytest.raises(ModelError, match=fault):
         MDP.from_gymnasium(table)
+
+
+def test_terminal_is_a_worth_and_says_so_to_whoever_marks_states():
+    arrays = [0, 1], [1, 0], [[0, 1], [0, 1]]
+    with pytest.warns(UserWarning, match="booleans.*until='done'"):
+        mdp = MDP.from_pairs(*arrays, terminal=[False, True])
+    assert dpmodel.solve(mdp, horizon=1).value.tolist() == [2, 1]
+    with pytest.raises(ModelError, match="until='done'"):
+        MDP.from_pairs(*arrays, terminal=[1])

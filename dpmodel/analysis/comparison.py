@@ -13,7 +13,7 @@ from dpmodel.analysis.play import Play
 from dpmodel.analysis.regret import Regret, Shortfall, loss_from, regret
 from dpmodel.analysis.start import Start, find_start
 from dpmodel.analysis.summary import report_means
-from dpmodel.errors import ModelError, import_extra
+from dpmodel.errors import ModelError
 from dpmodel.mdp.actions import distinct_actions
 from dpmodel.mdp.constraints import Constraint
 from dpmodel.mdp.names import Column
@@ -70,9 +70,7 @@ class Comparison:
 
     def to_frame(self) -> "pandas.DataFrame":
         """Return the policy's pandas table, with the optimum and the loss in each state."""
-        columns = self.evaluation._table() | self._extra_columns()
-        frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(columns)
-        return frame
+        return self.evaluation._frame(self._extra_columns())
 
     def __str__(self) -> str:
         return plain_text(comparison_page(self))

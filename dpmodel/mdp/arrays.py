@@ -1,5 +1,6 @@
 """Check a caller's arrays, and copy them into a `System`."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -13,6 +14,11 @@ from dpmodel_core.tables.assembly import RowStore
 from dpmodel_core.tables.row_sums import uneven_rows
 
 _EPSILON = float(np.finfo(np.float64).eps)
+_NO_ENDS = (
+    "It is a number for each state, its worth at the end of a horizon, and ends no path. To end "
+    "paths in some states, give from_pairs reports={'done': is_end[states]}, and solve with "
+    "until='done'"
+)
 
 
 class _Uneven(NamedTuple):
@@ -32,11 +38,17 @@ class Pairs(NamedTuple):
         array = _finite(_vector(values, name, self.system.n_pairs), name)
         return array if self.order is None else array[self.order]
 
-    def by_state(self, values: Any, name: str) -> Floats:
-        array, n_states = real_array(values, name), self.system.n_states
+    def terminal(self, values: Any) -> Floats:
+        """Check and copy each state's worth at a horizon."""
+        array, n_states = real_array(values, "terminal"), self.system.n_states
         if array.shape != (n_states,):
-            raise ModelError(f"{name} has shape {array.shape}, but there are {n_states} states")
-        return _finite(array, name)
+            raise ModelError(
+                f"terminal has shape {array.shape}, but there are {n_states} states. {_NO_ENDS}"
+            )
+        if array.dtype.kind == "b":
+            message = f"terminal holds booleans, which count as worths of 1 and 0. {_NO_ENDS}"
+            warnings.warn(message, UserWarning, stacklevel=3)
+        return _finite(array, "terminal")
 
 
 def system_from_pairs(

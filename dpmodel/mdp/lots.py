@@ -1,5 +1,6 @@
 """Policies that draw lots. Each lot becomes one more pair, so that no other code need know."""
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
@@ -12,9 +13,17 @@ from dpmodel.mdp.durations import Durations, Outcomes
 from dpmodel.mdp.process import MDP, Notes
 from dpmodel.mdp.system import ROUNDING, Floats, Integers, System
 
+CHANCE = "policy.chance"  # a table's heading; a dot keeps it apart from any name in a model
+
 
 def checked_chances(mdp: MDP, given: Any) -> Floats:
     """Take a chance for each pair, or a table by state and action number."""
+    if isinstance(given, Mapping):
+        raise ModelError(
+            "expected an array, not a dict. A result's mix holds only the states that draw lots, "
+            "so give the result itself, as in evaluate(mdp, solution); for lots of your own, give "
+            "chances= an array with a chance for each pair, or with a row for each state"
+        )
     array = real_array(given, "chances")
     epsilon = float(np.finfo(array.dtype).eps) if array.dtype.kind == "f" else 0.0
     if array.ndim == 2 and len(array) == mdp.n_states:

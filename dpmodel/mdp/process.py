@@ -95,6 +95,8 @@ class MDP:
         `stochastic=False` a row holds non-negative rates with any sum. `terminal` is each state's
         worth at the end of a horizon. `durations` and each of the `reports` have a number for each
         pair; a report that is 1 for all the pairs of some states, and else 0, can be a goal.
+        Like a reward, a report counts once for each step, however long: multiply a level, such as
+        "is up", by `durations`.
         """
         pairs = system_from_pairs(states, rewards, transitions, actions, stochastic)
         if not isinstance(named := {} if reports is None else reports, Mapping) or not all(
@@ -107,7 +109,7 @@ class MDP:
             StateNames.numbered(pairs.system.n_states),
             numbers=pairs.numbers,
             objective=Objective("blackwell" if durations is None else "average"),
-            terminal=None if terminal is None else pairs.by_state(terminal, "terminal"),
+            terminal=None if terminal is None else pairs.terminal(terminal),
             pair_reports={name: pairs.by_pair(named[name], f"reports[{name!r}]") for name in named},
             time=None if durations is None else Durations(pairs.by_pair(durations, "durations")),
         )
@@ -298,7 +300,10 @@ class MDP:
             array = np.asarray(policy)
         except ValueError:
             raise ModelError(wanted) from None
-        if array.ndim == 2 and array.shape[1] == self.n_states:
+        are_shares = array.dtype.kind == "f" and ((array > 0) & (array < 1)).any()
+        if are_shares or (array.shape == (self.n_pairs,) and self.n_pairs > self.n_states):
+            wanted += " (for one that draws lots, call evaluate with chances=)"
+        if array.ndim == 2 and array.shape[1] == self.n_states and not are_shares:
             raise ModelError(
                 f"this policy has a row for each of {len(array)} periods: give that horizon"
             )

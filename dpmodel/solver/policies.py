@@ -1,6 +1,6 @@
 """Read the policies that callers give."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -53,6 +53,8 @@ def _numbered(mdp: MDP, policy: ArrayLike | str, objective: Objective) -> Intege
 
 def _chances_in(mdp: MDP, policy: Policy) -> Floats | None:
     """Return the chances of a result that draws lots, or those that `read_policy` gives."""
+    if isinstance(policy, Mapping):
+        return checked_chances(mdp, policy)  # which says what to give in place of a `mix`
     if isinstance(policy, np.ndarray):
         is_by_pair = policy.shape == (mdp.n_pairs,) and mdp.n_pairs > mdp.n_states
         return policy if is_by_pair and policy.dtype.kind == "f" else None

@@ -26,7 +26,7 @@ from dpmodel.solver.series import Series
 from dpmodel.solver.staged.rivals import Rivals
 from dpmodel.solver.staged.series import StagedSeries
 from dpmodel.solver.stats import Stats
-from dpmodel.solver.tables import policy_columns
+from dpmodel.solver.tables import policy_columns, with_lot_rows
 from dpmodel.solver.ties import Differences
 from dpmodel.solver.tolerances import DEFAULT_MAX_ORDER
 
@@ -151,8 +151,18 @@ class Evaluation:
         return self._mdp._action(int(self._pairs[self._mdp._find_state(index, values)]))
 
     def to_frame(self) -> "pandas.DataFrame":
-        """Return a pandas table with a row for each state: variables, action and worth."""
-        frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(self._table())
+        """Return a pandas table with a row for each state: variables, action and worth.
+
+        A state that draws lots has a row for each action, with its chance. The index is the state.
+        """
+        return self._frame({})
+
+    def _frame(self, extra: dict[str, Column]) -> "pandas.DataFrame":
+        table, index = self._table() | extra, None
+        if (chances := self._chances) is not None:
+            table = with_lot_rows(self._mdp, table, chances)
+            index = self._mdp.pair_states[chances != 0]
+        frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(table, index)
         return frame
 
     def __repr__(self) -> str:

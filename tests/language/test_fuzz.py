@@ -4,6 +4,8 @@ import os
 import random
 import re
 
+import pytest
+
 from dpmodel import Limits, ModelError, parse
 from dpmodel.language import parse_value
 

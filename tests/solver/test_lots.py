@@ -9,6 +9,7 @@ import rational_reference as reference
 from numpy.testing import assert_allclose
 from timed_models import gain_and_bias_of, random_rates, random_steps, value_of, with_rates
 
+import dpmodel
 from dpmodel import MDP, ModelError, certify, evaluate
 from dpmodel.solver import action_losses
 from dpmodel.solver.long_run import long_run
@@ -86,3 +87,26 @@ def test_lots_mix_rates(seed):
 def test_bad_chances_are_named(arguments, fault):
     with pytest.raises(ModelError, match=fault):
         evaluate(COIN, **arguments)
+
+
+def test_lots_in_the_wrong_place_are_told_the_right_one():
+    mdp = MDP.from_pairs([0, 0, 1, 1], [0, 1, 2, 3], np.eye(2)[[0, 1, 0, 1]])
+    mix = evaluate(mdp, chances=[0.5, 0.5, 1, 0]).mix
+    for given in {"chances": mix}, {"policy": mix}:
+        with pytest.raises(ModelError, match=r"evaluate\(mdp, solution\)"):
+            evaluate(mdp, **given)
+    for policy in [0.5, 0.5, 1, 0], [0, 1, 1, 0], [[0.5, 0.5], [1, 0]], [0.5, 1]:
+        with pytest.raises(ModelError, match="call evaluate with chances="):
+            evaluate(mdp, policy)
+
+
+def test_a_frame_has_a_row_for_each_action_of_a_lot(tmp_path):
+    pytest.importorskip("pandas")
+    mdp = dpmodel.parse("state x in 0..1 action go(to in 0..1) { reward to; x' = to }").compile()
+    drawing = evaluate(mdp, chances=[0.25, 0.75, 1, 0])
+    for frame in drawing.to_frame(), dpmodel.compare(dpmodel.solve(mdp), drawing).to_frame():
+        assert frame.index.tolist() == frame["x"].tolist() == [0, 0, 1]
+        assert (frame["to"].tolist(), frame["to"].dtype) == ([0, 1, 0], np.int64)
+        assert frame["policy.chance"].tolist() == [0.25, 0.75, 1]
+        frame.to_csv(tmp_path / "lots.csv")
+        assert dpmodel.read_policy(mdp, tmp_path / "lots.csv").tolist() == [0.25, 0.75, 1, 0]

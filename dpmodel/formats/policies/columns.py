@@ -8,9 +8,8 @@ from dpmodel.errors import ModelError
 from dpmodel.formats.cells import unguard_text
 from dpmodel.formats.policies.matching import fold
 from dpmodel.mdp import MDP
+from dpmodel.mdp.lots import CHANCE
 from dpmodel.text import Table
-
-CHANCE = "policy.chance"  # a dot keeps it apart from any name in a model
 
 
 @dataclass(frozen=True)
