@@ -4,13 +4,13 @@ import csv
 import io
 import re
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
 from dpmodel.errors import ModelError
-from dpmodel.text.numerals import is_number
+from dpmodel.text.numerals import is_number, is_numeral
 
 ONE_COLUMN = "\0"  # as a separator: no text holds it
 
@@ -126,11 +126,13 @@ def _separator_of_numbers(text: str, name: str) -> str:
     """Take the one that leaves most digits in numbers. NumPy and MATLAB write spaces."""
     head = text[: 1 << 16]
     present = [separator for separator in _SEPARATORS + " " if separator in head]
-    return max([*present, ONE_COLUMN], key=lambda s: _digits_in_numbers(_sample(head, s, name)))
+    return max(
+        [*present, ONE_COLUMN], key=lambda s: _digits_in_numbers(_sample(head, s, name), is_numeral)
+    )
 
 
-def _digits_in_numbers(rows: list[Row]) -> int:
-    return sum(sum(map(str.isdigit, c)) for row in rows for c in row.cells if is_number(c))
+def _digits_in_numbers(rows: list[Row], counts: Callable[[str], bool] = is_number) -> int:
+    return sum(sum(map(str.isdigit, c)) for row in rows for c in row.cells if counts(c))
 
 
 def _sample(text: str, separator: str, name: str) -> list[Row]:

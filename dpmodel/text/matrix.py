@@ -1,6 +1,5 @@
 """A CSV file of rows of numbers, with or without headings above them and to their left."""
 
-import re
 from collections import Counter
 from collections.abc import Sequence
 from fractions import Fraction
@@ -9,12 +8,17 @@ from dpmodel.errors import ModelError
 from dpmodel.text.decoding import unify_line_ends
 from dpmodel.text.display import quote
 from dpmodel.text.doubts import warn_of_gaps, warn_of_last_column, warn_of_summaries
-from dpmodel.text.layout import Layout, Row, is_missing, split_rows, with_gaps, without_footnotes
-from dpmodel.text.numerals import is_number
+from dpmodel.text.headings import ROUNDED, are_fractions_data, is_mistyped, is_spoilt
+from dpmodel.text.layout import Layout, Row, split_rows, with_gaps, without_footnotes
+from dpmodel.text.numerals import Readings, fraction, is_number, is_numeral
 from dpmodel.text.table import Table, is_total
 
-_ROUNDED = 0.02  # by which a row of probabilities, rounded for print, may miss 1
-_NO_NUMBER = re.compile(r"#[A-Z/0!?]+|[-.?\u2013\u2014]")  # a spreadsheet's error, or a dash
+
+class _Entries(Table):
+    """A table in which a fraction is a number. To `csv` it is text, such as a date."""
+
+    def _literal(self, row: int, column: int, cell: Readings) -> str | None:
+        return super()._literal(row, column, cell) or fraction(self.rows[row][column])
 
 
 class Matrix:
@@ -23,6 +27,7 @@ class Matrix:
     def __init__(self, text: str, name: str) -> None:
         self._name = name
         self._separator, rows, unfilled = split_rows(unify_line_ends(text), name, bare=True)
+        self._is_number = is_numeral if are_fractions_data(rows, name) else is_number
         header, body = self._below_words(rows)
         self._width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
         self._refuse_long_rows(header, body)
@@ -55,20 +60,21 @@ class Matrix:
 
     def _as_table(self, body: list[Row]) -> Table:
         header = Row(0, ("",) * self._width, self._width)
-        return Table(Layout(self._separator, [], header, body), self._name)
+        return _Entries(Layout(self._separator, [], header, body), self._name)
 
     def _below_words(self, rows: list[Row]) -> tuple[Row | None, list[Row]]:
         """Skip the titles. Return the row of words above the numbers, if any, and the rest."""
-        if not any(is_number(cell) for row in rows for cell in row.cells):
+        if not any(self._is_number(cell) for row in rows for cell in row.cells):
             raise ModelError(f"{self._name} holds no numbers")
         rows = without_footnotes(rows)
         width = Counter(len(row.cells) for row in rows[len(rows) // 2 :]).most_common(1)[0][0]
         start = 0
         for at, row in enumerate(rows):
             filled = [cell for cell in row.cells if cell]
-            if not any(is_number(cell) or _is_spoilt(cell) for cell in filled):
+            is_data = any(self._is_number(cell) or is_spoilt(cell) for cell in filled)
+            if not is_data and not (width == len(filled) == 1 and is_mistyped(filled[0])):
                 start = at + 1
-            elif len(row.cells) >= width - 1 or all(map(is_number, filled)):
+            elif len(row.cells) >= width - 1 or all(map(self._is_number, filled)):
                 break
         if start == len(rows):
             raise ModelError(f"{self._name} holds no rows of numbers")
@@ -96,11 +102,12 @@ class Matrix:
         if len(top) < self._width:  # R leaves out the corner
             return list(top[left:]) == down
         corner, across = top[left], list(top[left + 1 :])
-        if is_number(corner) or _is_spoilt(corner) or len({*across, ""}) <= len(across):
+        is_data = self._is_number(corner) or is_spoilt(corner) or is_mistyped(corner)
+        if is_data or len({*across, ""}) <= len(across):
             return False
         if across == down:
             return True
-        if not any(map(is_number, down)):
+        if not any(map(self._is_number, down)):
             return not corner or (
                 _counts(across) and self._are_chances(body[1:], left + 1, body[0])
             )
@@ -124,13 +131,13 @@ class Matrix:
         if self._width < left + 2:
             return False
         down = [row.cells[left] if len(row.cells) > left else "" for row in body]
-        if not any(map(is_number, down)):
-            return not all(map(_is_spoilt, down))
+        if not any(map(self._is_number, down)):
+            return not all(map(is_spoilt, down)) and not (len(down) == 1 and is_mistyped(down[0]))
         if header is not None and not header.cells[left]:
             return True
         is_square = len(body) == self._width - left - 1
         if header is not None and len(header.cells) < self._width:  # R leaves out the corner
-            return _counts(down) or not all(map(is_number, down))
+            return _counts(down) or not all(map(self._is_number, down))
         is_list = _counts(down) or (header is not None and len(set(down)) == len(down))
         if is_list and is_square and len(body) > 1 and self._are_chances(body, left + 1):
             return True
@@ -150,7 +157,7 @@ class Matrix:
         cells = [
             [table.number(r, c) for c in range(left, self._width)] for r in range(len(table.rows))
         ]
-        fits = [abs(sum(filter(None, row)) - 1) <= _ROUNDED for row in cells]
+        fits = [abs(sum(filter(None, row)) - 1) <= ROUNDED for row in cells]
         return all(fits[: len(rows)]) and not any(fits[len(rows) :])
 
     def _check_headings(self, header: Row | None, body: list[Row]) -> None:
@@ -164,15 +171,10 @@ class Matrix:
             raise self._error(header, "the columns are in another order than the rows; sort them")
         if across == down:
             return  # with no headings, or the same both ways, nothing is set apart
-        if down and not all(map(is_number, down)):
+        if down and not all(map(self._is_number, down)):
             warn_of_summaries(self._table)
-        if across and not is_number(across[-1]):
+        if across and not self._is_number(across[-1]):
             warn_of_last_column(self._name, across[-1], self.numbers())
-
-
-def _is_spoilt(cell: str) -> bool:
-    """Whether a cell stands for a number that is missing, and so is no heading."""
-    return is_missing(cell) or bool(_NO_NUMBER.fullmatch(cell))
 
 
 def _counts(cells: Sequence[str]) -> bool:

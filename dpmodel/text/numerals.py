@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from typing import NamedTuple
 
 POINT, COMMA = ".", ","
@@ -28,6 +29,7 @@ def _pattern(decimal: str, group: str) -> re.Pattern[str]:
 
 
 _WITH_POINT, _WITH_COMMA = _pattern(POINT, COMMA), _pattern(COMMA, POINT)
+_FRACTION = re.compile(r"([-+]?)(0|[1-9][0-9]{0,99}) ?[/\u2044] ?([1-9][0-9]{0,99})")
 
 
 class Readings(NamedTuple):
@@ -64,7 +66,26 @@ def is_number(cell: str) -> bool:
     return readings(cell).is_number
 
 
+def fraction(cell: str) -> str | None:
+    """Return a cell such as `1/3` as a literal. Not so a date such as `01/03` or `2019/20`."""
+    if len(cell) == 1:
+        cell = unicodedata.normalize("NFKC", cell)  # a word processor makes one sign of 1/2
+    if not (found := _FRACTION.fullmatch(cell.translate(_PLAIN_SIGNS))):
+        return None
+    sign, above, below = found.groups()
+    is_season = len(above) == 4 and below in (after := str(int(above) + 1), after[2:])
+    return None if is_season else f"{sign}{above}/{below}"
+
+
+def is_numeral(cell: str) -> bool:
+    """Whether a cell is a number or a fraction."""
+    return is_number(cell) or fraction(cell) is not None
+
+
 def literal_value(literal: str) -> int | float:
+    if "/" in literal:
+        above, below = map(int, literal.split("/"))
+        return above / below
     return float(literal) if "." in literal else int(literal)
 
 

@@ -128,7 +128,7 @@ class Table:
     def _ends_in_total(self, literals: list[str]) -> bool:
         if len(literals) < 3 or not any(map(is_total, self.rows[-1])):
             return False
-        *parts, last = map(float, literals)
+        *parts, last = (float(literal_value(x) if "/" in x else x) for x in literals)
         return math.isclose(sum(parts), last, rel_tol=1e-3)
 
     def _literal(self, row: int, column: int, cell: Readings) -> str | None:

@@ -41,6 +41,21 @@ def lines(head, labels=None):
         lines("# a,b,c").replace(",", " "),
         lines("a,b,c").replace(",", "  "),
         lines(",a,b,c", "abc").replace(",", "\t"),
+        "1/2,1/4,1/4\n0,1,0\n0.125,0,0.875",
+        "1/2,0.25,0.25\n0/1,1,0\n1/8,0,0.875",
+        "1/2 1/4 1/4\n0 1 0\n1/8 0 7/8",
+        "a;\xbd;\xbc;1 / 4\nb;0;1;0\nc;0,125;0;0,875",
+        lines("2019/20,2020/21,2021/22"),
+        lines("", ["2019/20", "2020/21", "2021/22"]),
+        lines("", ["01/03", "02/03", "03/03"]),
+        lines(",1/3,2/3,3/3", "123"),
+        lines("0.5 l,1.0 l,1.5 l"),
+        lines('"[0,1]","[1, 0]","1, 1"'),
+        lines("0-4,5-9,10+"),
+        lines("<0.5,0.5-1.5,>1.5"),
+        lines("0.5m,1.0m,1.5m"),
+        lines("O1,O2,O3", ["1st", "2nd", "3rd"]),
+        lines(',"[,1]","[,2]","[,3]"', ['"[1,]"', '"[2,]"', '"[3,]"']),
         "50%,25%,25%\n0%,100%,0%\n12.5%,0%,87.5%",
     ],
 )
@@ -59,6 +74,12 @@ def test_headings_are_left_out(text):
         ("0,0,1\n1,0,0", [[0, 0, 1], [1, 0, 0]]),
         ("a,b\n0,1\n1,0", [[0, 1], [1, 0]]),
         ("a,b,c\n0,0,1\n1,0,0", [[0, 0, 1], [1, 0, 0]]),
+        ("1/3,2/3\n1/2,1/2", [[1 / 3, 2 / 3], [0.5, 0.5]]),
+        ("1/3,1/3\n1,2", [[1 / 3, 1 / 3], [1, 2]]),
+        ("-3/2,7/2\n1,2", [[-1.5, 3.5], [1, 2]]),
+        ("1/2\n0.25", [[0.5], [0.25]]),
+        ("1/2,5\n1/3,6\n1/6,7", [[0.5, 5], [1 / 3, 6], [1 / 6, 7]]),
+        ("1/2,0.5\n1/4,0.75", [[0.5, 0.5], [0.25, 0.75]]),
         ("dry,1,2\nwet,3,4", [[1, 2], [3, 4]]),
         ("0.0,1.0\n0.5,0.5\n1,0", [[0, 1], [0.5, 0.5], [1, 0]]),
     ],
@@ -76,6 +97,27 @@ def test_data_that_could_pass_for_headings_is_kept(text, numbers):
         ("1,2\n3,4,5\n6,7", "row 2: it has 3 cells"),
         (",0.5\n0.25,0.75", "row 1, column 1: expected a number"),
         ("O.5,0.5\n0.25,0.75", "row 1, column 1: expected a number"),
+        *(
+            (text, "row 1, column 1: expected a number")
+            for cell in (
+                "O.5",
+                "=1/3",
+                "0.3*",
+                "0..5",
+                "5O%",
+                "1/0",
+                "1e999",
+                "-Inf",
+                "~.5",
+            )
+            for text in (f"{cell},{cell}\n1,2\n3,4", f"{cell},1\n{cell},2")
+        ),
+        ("x/3,1/3,1/3\n0,1,0\n0,0,1", "row 1, column 1: expected a number"),
+        ("1 1/2,1 1/2\n1,2\n3,4", "row 1"),
+        ("0.5x\n0.25", "row 1, column 1: expected a number"),
+        ("0.5x,0.25,0.25", "row 1, column 1: expected a number"),
+        ("O,4,7\n4,0,2\n7,2,0", "row 1, column 1: expected a number"),
+        ("1O,20,30\n40,50,60\n70,80,90", "row 1, column 1: expected a number"),
         ("NA,NA\n1,2\n3,4", "row 1, column 1: expected a number"),
         ("#DIV/0!,#DIV/0!\n1,2\n3,4", "row 1, column 1: expected a number"),
         ("-,1\n-,2", "row 1, column 1: expected a number"),
@@ -91,6 +133,24 @@ def test_a_doubtful_file_is_refused(text, words):
     with pytest.raises(ModelError, match=r"^P\.csv") as caught:
         Matrix(text, "P.csv").numbers()
     assert words in str(caught.value)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        lines("1/15,2/15,3/15"),
+        lines("", ["30/11", "31/12", "31/1"]),
+        lines("month,a,b,c", ["11/2020", "12/2020", "1/2021"]),
+    ],
+)
+def test_what_could_be_dates_is_left_out_with_a_warning(text):
+    with pytest.warns(UserWarning, match="could be dates or fractions"):
+        assert Matrix(text, "P.csv").numbers() == P
+
+
+def test_fractions_are_exact():
+    third = Fraction(1, 3)
+    assert Matrix("1/3,2/3\n0.1,0.9", "P.csv").fractions()[0] == [third, 2 * third]
 
 
 def test_a_model_reads_a_matrix_as_it_is_written(tmp_path):
