@@ -99,6 +99,10 @@ class ExpressionChecker:
 
     def let(self, node: syntax.Let, place: Place, *, may_hide: bool = False) -> None:
         self.check(node.value, place)
+        earlier, name = self._scope.find(node.variable.name), node.variable
+        is_again = earlier and isinstance(earlier.node, syntax.Let) and not may_hide
+        if is_again and syntax.Name(name.span, name.name) in node.value.walk():
+            raise messages.CHANGED_LET.at(self._source, name, name.name)
         symbol = Symbol(Kind.LOCAL, node, varies=place.varies)
         self._scope.declare(node.variable, symbol, may_hide=may_hide)
 

@@ -67,7 +67,10 @@ class _Events:
     def _block(self, block: syntax.Block, before: syntax.Block) -> None:
         """Check a block that ends a body, and is reached through the statements `before`."""
         for statement, after in pairwise(block):
-            if _first((syntax.Rates,), [statement]):
+            if rates := _first((syntax.Rates,), [statement]):
+                if more := _first((syntax.Rates,), [after]):
+                    line = self._source.line(rates, more)
+                    raise messages.SECOND_RATES.at(self._source, more, line)
                 raise messages.AFTER_RATES.at(self._source, after)
         last, before = block[-1] if block else None, before + block[:-1]
         if isinstance(last, syntax.Rates):

@@ -185,6 +185,7 @@ class _Checker:
         name = node.criterion.name
         if name not in CRITERIA:
             hint, known = did_you_mean(name, CRITERIA), ", ".join(CRITERIA)
+            hint = messages.GOAL_HINT if name in ("until", "reach") else hint
             raise messages.UNKNOWN_CRITERION.at(
                 self._source, node.criterion, name, known, hint=hint
             )

@@ -48,6 +48,11 @@ UNCLOSED_STRING = Message("this string is never closed", 'end it with " on the s
 
 # Syntax
 
+SUM_HINT = "to add up, write sum(x[i] for i in 1..n); else give the new value a new name"
+GOAL_HINT = (
+    "a goal is given when the model is solved: declare report done = ..., and solve with "
+    "--until done or --reach done; in Python, until= or reach="
+)
 EXPECTED = Message("expected {0}, but found {1}")
 UNCLOSED = Message("this '{0}' is never closed", "add '{1}' {2}")
 UNOPENED = Message("this '{0}' closes nothing", "remove it, or look above for a missing '{1}'")
@@ -58,6 +63,8 @@ MISSING_PRIME = Message(
     "to set the next value of a state variable, write {0}' = ...; "
     "to name a value, write let {0} = ...",
 )
+CHANGED_LET = Message("'{0}' is named by a 'let', and cannot be changed", SUM_HINT)
+PERCENT = Message("'%' is the remainder of a division, and no percentage", "write {0} / 100")
 COMPOUND_ASSIGNMENT = Message("there is no '{1}='", "write {0}' = {0}' {1} ...")
 MISSING_OPERATOR = Message(
     "expected an operator between {0} and {1}", "to multiply, write '*' between them"
@@ -81,6 +88,11 @@ UNKNOWN_NAME = Message("unknown name '{0}'")
 ELSEWHERE_HINT = (
     "'{0}' is local to an earlier declaration. Even nature sees only the state that an action "
     "left, so put what needs the action's arguments inside the action"
+)
+REPORT_HINT = "'{0}' is a report, which no expression can read; name its value with 'func' or 'let'"
+REPORT_AS_BOUND_HINT = (
+    "'{0}' is a report, and a bound is a constant. Report the difference of the two sides, "
+    "and bound that: subject to excess <= 0"
 )
 MIXED_SET_HINT = "'{0}' already stands for a value, so this set declares no labels"
 UNKNOWN_FUNCTION = Message("unknown function '{0}'")
@@ -170,6 +182,13 @@ LOCAL_VECTOR = Message(
     "to set an element of a state vector, write {0}'[i]; a draw inside a 'for' is new in each "
     "turn, and needs no index",
 )
+LATE_PRIME = Message("the prime comes before the index", "write {0}'[...]")
+TWO_INDICES = Message(
+    "a vector has only one index",
+    "number the cells in one range, as in {0}[0..rows * columns - 1] and {0}[i * columns + j], "
+    "or declare a vector for each row",
+)
+UNNAMED_INDEX_HINT = "to give each element its own domain, name the index: {0}[{1} in {2}] in ..."
 VARYING_LOOP = Message("{1} can depend only on params, and '{0}' does not")
 VARYING_LOOP_HINT = "run over the widest domain, and put an 'if' inside"
 LET_IN_FUNC = Message(
@@ -190,6 +209,14 @@ BEFORE_RATES = Message(
 RATES_TWICE = Message(
     "these rates would follow those on line {0}, and a step has only one event",
     "list all the events in one 'rates'; inside an arm, use 'choose'",
+)
+SECOND_RATES = Message(
+    "a body ends in one 'rates', and there is one on line {0}",
+    "list all the events in it; give one that cannot always happen a rate such as r * (x > 0)",
+)
+ARM_IN_IF = Message(
+    "'{0}' holds only arms, and an arm cannot stand in an 'if'",
+    "give it a weight that is 0 where it cannot happen, as in r * (x > 0): {{ ... }}",
 )
 RATES_IN_LOOP = Message(
     "'rates' ends a body, so it cannot be repeated",

@@ -52,6 +52,7 @@ class Scope:
         self.globals: dict[str, Symbol] = {}
         self._blocks: list[dict[str, Symbol]] = []
         self._ended: dict[str, Symbol] = {}
+        self._tree = tree
         self._elsewhere: set[str] = set()  # the local names of earlier declarations
 
     @contextmanager
@@ -108,11 +109,36 @@ class Scope:
             return messages.FUNCTION_AS_VALUE.at(source, node, name)
         visible = [*self.globals, *self.labels, *(n for block in self._blocks for n in block)]
         hint = did_you_mean(name, [*visible, "true", "false"])
-        if name in self._elsewhere:
+        if by_place := self._hint_by_place(node):
+            hint = by_place
+        elif name in self._elsewhere:
             hint = messages.ELSEWHERE_HINT.format(name)
+        elif self._is_report(name):
+            hint = messages.REPORT_HINT.format(name)
         elif hint is None and name in self._mixed_sets:
             hint = messages.MIXED_SET_HINT.format(self._mixed_sets[name])
         return messages.UNKNOWN_NAME.at(source, node, name, hint=hint)
+
+    def _hint_by_place(self, name: syntax.Name | syntax.Next | syntax.Identifier) -> str | None:
+        """Know an unknown name in a constraint's bound, and an index in a vector's domain."""
+        for node in self._tree.walk():
+            if not node.span.start <= name.span.start < node.span.end:
+                continue
+            if isinstance(node, syntax.Constraint) and self._is_report(name.name):
+                return messages.REPORT_AS_BOUND_HINT.format(name.name)
+            if (
+                isinstance(node, syntax.StateVector | syntax.VectorBinding)
+                and not isinstance(node.index, syntax.Binding)
+                and any(isinstance(n, syntax.Index) and n.index == name for n in node.domain.walk())
+            ):
+                own = node.identifier if isinstance(node, syntax.State) else node.variable
+                index = self._source.excerpt(node.index)
+                return messages.UNNAMED_INDEX_HINT.format(own.name, name.name, index)
+        return None
+
+    def _is_report(self, name: str) -> bool:
+        nodes = self._tree.walk()
+        return any(isinstance(node, syntax.Report) and node.quantity.name == name for node in nodes)
 
     def _declared(self, name: str) -> Symbol | None:
         for block in reversed(self._blocks):

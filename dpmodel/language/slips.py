@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
-from itertools import count, islice, takewhile
+from itertools import count, islice, pairwise, takewhile
 
 from lark import Token
 
@@ -39,6 +39,7 @@ _FOREIGN_WORDS = {
     "while": "a loop has a fixed domain: for i in 1..n { ... }",
     "constraint": "bound the mean of a report with: subject to name <= 0.05",
     "cost": "write a cost as a negative reward, or as a reward with 'minimize'",
+    **dict.fromkeys(("until", "reach"), messages.GOAL_HINT),
     "mod": "write '%'",
     "to": "write a range with two dots: 0..10",
 }
@@ -77,6 +78,11 @@ class Stuck:
     def before(self, count: int = 1) -> Token:
         """Return an earlier token, or before the first, an empty one."""
         return self.tokens[self.position - count] if count <= self.position else Token("", "")
+
+    def ahead_of(self, token: Token, count: int = 1) -> Token:
+        """Return a token that comes before one that was taken."""
+        at = next(k for k, other in enumerate(self.tokens) if other is token)
+        return self.before(self.position - at + count)
 
     def error(
         self, message: Message, at: Token, *fields: object, hint: str | None = None
@@ -206,11 +212,15 @@ def _bad_statement(stuck: Stuck) -> ModelError | None:
     name, token = stuck.before(), stuck.token
     if not stuck.after_statement_name:
         return None
+    is_compound = token.type in ("SIGN", "TIMES") and stuck.tokens[stuck.position + 1] == "="
+    if (token.type == "EQUAL" or is_compound) and _is_let(stuck, name):
+        return stuck.error(messages.CHANGED_LET, name, name)
     if token.type == "EQUAL":
         return stuck.error(messages.MISSING_PRIME, name, name)
     if token.type == "LSQB":
-        return stuck.error(messages.LOCAL_VECTOR, name, name)
-    if token.type in ("SIGN", "TIMES") and stuck.tokens[stuck.position + 1].type == "EQUAL":
+        message = messages.LATE_PRIME if _is_primed_after_index(stuck) else messages.LOCAL_VECTOR
+        return stuck.error(message, name, name)
+    if is_compound:
         return stuck.error(messages.COMPOUND_ASSIGNMENT, token, name, token)
     hint = _FOREIGN_WORDS.get(name) or did_you_mean(name, STATEMENTS)
     if name == "else":
@@ -218,6 +228,59 @@ def _bad_statement(stuck: Stuck) -> ModelError | None:
     elif name not in _FOREIGN_WORDS and _adjoins(stuck.before(2), name):
         return stuck.error(messages.MISSING_OPERATOR, name, _quote(stuck.before(2)), _quote(name))
     return stuck.error(messages.EXPECTED, name, "a statement", _quote(name), hint=hint)
+
+
+def _is_let(stuck: Stuck, name: Token) -> bool:
+    """Whether a `let` of the same body has given this name."""
+    start = span_of(stuck.brackets[0][0]).start
+    pairs = pairwise(stuck.tokens[: stuck.position])
+    return any(a.type == "LET" and b == name and span_of(a).start > start for a, b in pairs)
+
+
+def _is_primed_after_index(stuck: Stuck) -> bool:
+    depth = 0
+    for token, following in pairwise(stuck.tokens[stuck.position :]):
+        if (depth := depth + (token.type in OPENERS) - (token.type in CLOSERS)) == 0:
+            return bool(following.type == "PRIME")
+    return False
+
+
+def _percent(stuck: Stuck) -> ModelError | None:
+    """`5%` lacks its divisor. The first word of what follows may have been taken for that."""
+    for taken in (0, 1):
+        sign, number, after = (stuck.before(taken + k) for k in (1, 2, 0))
+        if sign == "%" and number.type == "NUMBER" and span_of(number).end == span_of(sign).start:
+            if not taken or stuck.starts_line(after) or after in DECLARATIONS + STATEMENTS:
+                return stuck.error(messages.PERCENT, sign, number)
+    return None
+
+
+def _second_index(stuck: Stuck) -> ModelError | None:
+    """A vector is declared as `x[1..2, 1..2]` or as `x[1..2][1..2]`."""
+    opened, pairs = stuck.brackets
+    if stuck.token == "," and opened and "RSQB" in stuck.expected:
+        opener = opened[-1]
+    elif stuck.token == "[" and stuck.before() == "]" and stuck.expected == {"IN"}:
+        opener = pairs[-1][0]
+    else:
+        return None
+    name, head = stuck.ahead_of(opener), stuck.ahead_of(opener, 2)
+    is_argument = len(opened) <= 2 and opened and stuck.ahead_of(opened[0], 2).type == "ACTION"
+    if head.type == "STATE" or (is_argument and opened[0] == "(" and head in ("(", ",")):
+        return stuck.error(messages.TWO_INDICES, stuck.token, name)
+    return None
+
+
+def _arm_in_if(stuck: Stuck) -> ModelError | None:
+    if stuck.token != "{" or "THEN" not in stuck.expected:
+        return None
+    for opener in reversed(stuck.brackets[0]):
+        word = stuck.ahead_of(opener)
+        if word.type in ("RATES", "CHOOSE", "BRANCH"):
+            return stuck.error(messages.ARM_IN_IF, stuck.token, word)
+        if opener != "{" or word == ":":  # inside an arm, and not only inside a `for` of arms
+            return None
+    return None
 
 
 def _let_in_func(stuck: Stuck) -> ModelError | None:
@@ -280,6 +343,9 @@ def _adjoins(left: Token, right: Token) -> bool:
 _SLIPS: tuple[Callable[[Stuck], ModelError | None], ...] = (
     _stray_character,
     _wrong_closer,
+    _percent,
+    _second_index,
+    _arm_in_if,
     _let_in_func,
     _bad_constraint,
     _unclosed_bracket,
@@ -331,6 +397,8 @@ def _hint(stuck: Stuck) -> str | None:
             return hint
     if expected - {"LSQB"} == {"IN"}:
         return f"give its domain, as in {stuck.before()} in 0..10"
+    if token == "," and "RSQB" in expected:
+        return "give each index its own brackets: P[i][j]"
     if token == "," and stuck.before().type == stuck.tokens[stuck.position + 1].type == "NUMBER":
         return "write a number with a decimal point and no commas, as in 1250.5"
     if _in_policy_arguments(stuck):

@@ -13,6 +13,7 @@ from dpmodel.language.compiler.chances import NOISE, as_rates, divisors, outcome
 from dpmodel.language.compiler.expressions import Evaluator
 from dpmodel.language.compiler.faults import Fault, blaming, first
 from dpmodel.language.compiler.frames import DRAWN, SET_AT, Frame
+from dpmodel.language.compiler.misdrawn import hint_for_draw
 from dpmodel.language.compiler.paths import NOWHERE, Paths, join
 from dpmodel.language.compiler.ragged import Index
 from dpmodel.language.compiler.schedule import Plan, Step, arms_of, plan
@@ -317,7 +318,10 @@ class Run:
         positions = space.grids[name].locate(value)
         if positions.min() < 0:
             fault = space.off_grid(name, value, first(positions < 0))
-            raise self._blame_setter(fault, frame, [name])
+            self._blame_setter(fault, frame, [name])
+            if fault.hint and fault.node:
+                fault.hint = hint_for_draw(self.body.owner, fault.node, name) or fault.hint
+            raise fault
         return positions
 
     def _blame_setter(self, fault: Fault, frame: Frame, names: list[str]) -> Fault:

@@ -14,6 +14,7 @@ from dpmodel.language.compiler.values import (
     Value,
     as_numbers,
     floats,
+    is_chain,
     misuse,
     pick,
     show,
@@ -77,7 +78,17 @@ def outcomes_of(value: Value, arithmetic: Arithmetic) -> Outcomes:
     assert tables.pool.keys is not None
     if tables.pool.normalised:
         return _known_outcomes(tables, tables.pool.keys)
+    if is_chain(tables):
+        hint = """draw the next position from its row: x' ~ categorical(t["moves"][x])"""
+        raise Fault('a chain of "points" and "moves" is used as a distribution', 0, hint)
     listed = contents(tables, arithmetic.budget)
+    if len(listed.places) and isinstance(take(tables.pool.items, listed.places[:1]), Containers):
+        hint = """pick the row of the present state, as in categorical(t["moves"][x])"""
+        raise Fault(
+            "a distribution needs one row of probabilities, but this holds rows",
+            int(listed.firsts[listed.owners[0]]),
+            hint,
+        )
     written = numbers_in(tables, listed)
     with on_behalf_of(listed.firsts):
         with on_behalf_of(listed.owners):

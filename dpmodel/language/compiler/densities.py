@@ -7,7 +7,7 @@ import numpy as np
 from dpmodel.language.compiler import continuous
 from dpmodel.language.compiler.arithmetic import SLACK, Arithmetic
 from dpmodel.language.compiler.chances import as_distributions, outcomes_of
-from dpmodel.language.compiler.faults import on_behalf_of
+from dpmodel.language.compiler.faults import Fault, on_behalf_of
 from dpmodel.language.compiler.ragged import sum_by
 from dpmodel.language.compiler.tails import in_tail
 from dpmodel.language.compiler.values import (
@@ -29,6 +29,8 @@ _ROUNDING = 1e-12  # of an outcome's size: a point so near to it is that outcome
 
 def at_point(name: str, arithmetic: Arithmetic, distribution: Value, y: Value) -> Value:
     """Return `pdf(distribution, y)` or `cdf(distribution, y)`."""
+    if isinstance(y, Containers) and not isinstance(distribution, Containers):
+        raise Fault(f"{name} takes the distribution first", 0, f"write {name}(distribution, y)")
     tables, size = as_distributions(distribution), max(len(distribution), len(y))
     rows, laws = full(tables.rows, size), tables.pool.laws
     results, is_listed = np.zeros(size, arithmetic.dtype), np.ones(size, np.bool_)

@@ -101,7 +101,15 @@ class Frame:
             frame = frame.parent
 
 
+def primed(variable: str) -> str:
+    """Write the next value of a variable: `x'`, or `x'[1]`."""
+    name, bracket, index = variable.partition("[")
+    return f"{name}'{bracket}{index}"
+
+
 def _as_written(key: str) -> str:
     """Drop the marks, and the number that tells apart the copies of a local in a `for`."""
     name = key.lstrip(STATE + DRAWN)
+    if name.endswith("'"):
+        return primed(name[:-1])
     return name if "[" in name else name.partition("#")[0]

@@ -13,7 +13,7 @@ from dpmodel.language.compiler.arithmetic import NARROW
 from dpmodel.language.compiler.budget import format_count
 from dpmodel.language.compiler.expressions import Evaluator
 from dpmodel.language.compiler.faults import Fault, blaming, first
-from dpmodel.language.compiler.frames import STATE, Frame
+from dpmodel.language.compiler.frames import STATE, Frame, primed
 from dpmodel.language.compiler.grids import Grid, NumberGrid
 from dpmodel.language.compiler.ragged import Index, as_keys, counting
 from dpmodel.language.compiler.values import Mask, Value, as_numbers, floats, full, item, show
@@ -79,7 +79,7 @@ class Space:
 
     def off_grid(self, name: str, value: Value, case: int) -> Fault:
         """Make the fault of a next value that its variable cannot take."""
-        grid, start = self.grids[name], f"{name}' would be {show(value, case)}"
+        grid, start = self.grids[name], f"{primed(name)} would be {show(value, case)}"
         if not isinstance(grid, NumberGrid):
             return Fault(f"{start}, which is not in {grid}", case)
         numbers = as_numbers(value)
@@ -87,8 +87,8 @@ class Space:
             return Fault(f"{start}, which is not finite", case)
         if not item(grid.bracket(numbers).outside, case):
             hint = (
-                f"write {name}' ~ spread(...) to share it between the two neighbouring points, "
-                f"or {name}' ~ nearest(...) to round it"
+                f"write {primed(name)} ~ spread(...) to share it between the two neighbouring "
+                f"points, or {primed(name)} ~ nearest(...) to round it"
             )
             return Fault(f"{start}, which is not on the grid {grid}", case, hint)
         least, greatest = low, high = grid.ends()

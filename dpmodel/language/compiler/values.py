@@ -306,6 +306,12 @@ def as_numbers(value: Value) -> Numbers:
     if isinstance(value, Labels):
         hint = "compare labels with == or !=, or look a number up in a table, as in price[label]"
         raise misuse(value, "a number", hint=hint)
+    if isinstance(value, Containers) and value.pool.normalised:
+        hint = (
+            "draw from it first, as in y ~ normal(1, 1); x' ~ spread(min(y, 2)). To keep it on "
+            "the grid needs no min or max: in x' ~ spread(normal(1, 1)) the ends take the tails"
+        )
+        raise Fault("a distribution is used as a number", 0, hint)
     raise misuse(value, "a number")
 
 
