@@ -249,9 +249,10 @@ def _percent(stuck: Stuck) -> ModelError | None:
     """`5%` lacks its divisor. The first word of what follows may have been taken for that."""
     for taken in (0, 1):
         sign, number, after = (stuck.before(taken + k) for k in (1, 2, 0))
-        if sign == "%" and number.type == "NUMBER" and span_of(number).end == span_of(sign).start:
-            if not taken or stuck.starts_line(after) or after in DECLARATIONS + STATEMENTS:
-                return stuck.error(messages.PERCENT, sign, number)
+        is_share = sign == "%" and number.type == "NUMBER"
+        ends = not taken or stuck.starts_line(after) or after in DECLARATIONS + STATEMENTS
+        if is_share and ends and span_of(number).end == span_of(sign).start:
+            return stuck.error(messages.PERCENT, sign, number)
     return None
 
 

@@ -51,6 +51,7 @@ def are_fractions_data(rows: list[Row], name: str) -> bool:
     if len(above) == 1 and _has_empty_corner(above[0], left):
         return False
     width = Counter(len(row.cells) for row in body).most_common(1)[0][0]
+    edges: list[tuple[Row, Sequence[str]]]
     edges = [(row, row.cells[left:]) for row in above if len(row.cells) >= width - 1]
     down = [row.cells[left] for row in body if len(row.cells) > left]
     if any(map(fraction, down)) and (any(map(is_number, down)) or _completes_rows(body, left)):

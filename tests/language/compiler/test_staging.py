@@ -155,7 +155,7 @@ action go(k in 0..1, w in {{dry, wet}}) {{
 @pytest.mark.parametrize(
     ("require", "statement", "nature", "words"),
     [
-        ("", "x'[2] = x'[2] + k", "", "x[2]' would be 3"),
+        ("", "x'[2] = x'[2] + k", "", "x'[2] would be 3"),
         ("", "reward 1 / (sum(x') + k - 7)", "", "division by zero"),
         ("", "if w == wet { up ~ bernoulli(0.6 * x'[3]) }", "", "probability"),
         ("require x[1] <= x[3]", "", "", "excluded by the 'require'"),

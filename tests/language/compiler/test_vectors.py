@@ -174,7 +174,7 @@ def test_the_draws_of_many_turns_merge():
 def test_an_error_names_the_turn_and_the_element():
     message = refusal("""state x[1..2] in 0..1
         action a { for i in 1..2 { d ~ bernoulli(i - 1); x'[i] = x[i] + d } }""")
-    assert "x[2]' would be 2" in message
+    assert "x'[2] would be 2" in message
     assert "when x[1] = 0, x[2] = 1, action a, d = 0, d = 1, i = 2" in message
 
 
