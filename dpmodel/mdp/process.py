@@ -44,6 +44,13 @@ class Notes:
     # Older pickles lack the rest, and find these defaults on the class.
     time: Rates | Durations | None = None  # without it, each step takes one period
     constraints: tuple[Constraint, ...] = ()
+    # The reports by pair that are means over what chance decides; None if that is not known.
+    chance_reports: frozenset[str] | None = None
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if "chance_reports" not in state:  # an older pickle, whose program can still tell
+            state = {**state, "chance_reports": getattr(state["rational"], "chance_reports", None)}
+        vars(self).update(state)
 
 
 class MDP:
@@ -87,7 +94,9 @@ class MDP:
         Its action number is `actions[k]`, or else its position among its state's pairs. With
         `stochastic=False` a row holds non-negative rates with any sum. `terminal` is each state's
         worth at the end of a horizon. `durations` and each of the `reports` have a number for each
-        pair; a report that is the same for all of a state's pairs can be a goal.
+        pair; a report that is 1 for all the pairs of some states, and else 0, can be a goal.
+        Like a reward, a report counts once for each step, however long: multiply a level, such as
+        "is up", by `durations`.
         """
         pairs = system_from_pairs(states, rewards, transitions, actions, stochastic)
         if not isinstance(named := {} if reports is None else reports, Mapping) or not all(
@@ -100,7 +109,7 @@ class MDP:
             StateNames.numbered(pairs.system.n_states),
             numbers=pairs.numbers,
             objective=Objective("blackwell" if durations is None else "average"),
-            terminal=None if terminal is None else pairs.by_state(terminal, "terminal"),
+            terminal=None if terminal is None else pairs.terminal(terminal),
             pair_reports={name: pairs.by_pair(named[name], f"reports[{name!r}]") for name in named},
             time=None if durations is None else Durations(pairs.by_pair(durations, "durations")),
         )
@@ -291,7 +300,10 @@ class MDP:
             array = np.asarray(policy)
         except ValueError:
             raise ModelError(wanted) from None
-        if array.ndim == 2 and array.shape[1] == self.n_states:
+        are_shares = array.dtype.kind == "f" and ((array > 0) & (array < 1)).any()
+        if are_shares or (array.shape == (self.n_pairs,) and self.n_pairs > self.n_states):
+            wanted += " (for one that draws lots, call evaluate with chances=)"
+        if array.ndim == 2 and array.shape[1] == self.n_states and not are_shares:
             raise ModelError(
                 f"this policy has a row for each of {len(array)} periods: give that horizon"
             )

@@ -4,6 +4,8 @@ import os
 import random
 import re
 
+import pytest
+
 from dpmodel import Limits, ModelError, parse
 from dpmodel.language import parse_value
 
@@ -91,6 +93,7 @@ def build(text):
     return model.compile(reachable=len(text) % 3 == 0)
 
 
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_damaged_models():
     assert all(outcome(build, seed) == "accepted" for seed in SEEDS)
     rng = random.Random(ROUNDS)

@@ -71,9 +71,7 @@ class Pool:
     normalised: bool = False  # each is known to be a distribution
     searches: dict[str, Any] = field(default_factory=dict)  # what was worked out about it
     vector: str | None = None  # the name of the vector, if the keys are its indices
-    laws: Numbers | None = (
-        None  # a row for each; one of zeros unless it is a continuous distribution
-    )
+    laws: Numbers | None = None  # a row for each, as `continuous` and `tails` lay out, or of zeros
 
     @cached_property
     def lengths(self) -> Index:
@@ -295,6 +293,12 @@ def misuse(value: Value, wanted: str, kind: type = np.ndarray, hint: str | None 
     return Fault(f"{describe(value, case)} is used as {wanted}", case, hint)
 
 
+def is_chain(value: Value) -> bool:
+    """Say whether these are tables of "points" and "moves", as `tauchen` gives."""
+    keys = value.pool.keys if isinstance(value, Containers) else None
+    return isinstance(keys, Labels) and set(keys.words().tolist()) == {"points", "moves"}
+
+
 def as_numbers(value: Value) -> Numbers:
     """Return the numbers that a value must be; `true` and `false` become 1 and 0."""
     if isinstance(value, np.ndarray):
@@ -302,6 +306,12 @@ def as_numbers(value: Value) -> Numbers:
     if isinstance(value, Labels):
         hint = "compare labels with == or !=, or look a number up in a table, as in price[label]"
         raise misuse(value, "a number", hint=hint)
+    if isinstance(value, Containers) and value.pool.normalised:
+        hint = (
+            "draw from it first, as in y ~ normal(1, 1); x' ~ spread(min(y, 2)). To keep it on "
+            "the grid needs no min or max: in x' ~ spread(normal(1, 1)) the ends take the tails"
+        )
+        raise Fault("a distribution is used as a number", 0, hint)
     raise misuse(value, "a number")
 
 
