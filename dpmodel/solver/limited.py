@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from dpmodel.errors import ModelError
 from dpmodel.mdp import MDP
 from dpmodel.mdp.durations import Durations
 from dpmodel.mdp.lots import likeliest, normalized
@@ -71,11 +70,6 @@ def _posed(job: Job) -> tuple[Plain, Floats | float]:
     mdp, objective = job.mdp, job.objective
     if not isinstance(time := mdp._notes.time, Durations):
         return Plain.of(mdp, objective), 1.0
-    if not time.means.all():
-        raise ModelError(
-            f"{mdp._describe_pair(int(time.means.argmin()))}: constraints cannot be combined with "
-            "steps of duration 0. Fold that step into its neighbour, or give it a short duration"
-        )
     discount = 1.0 if objective.discount is None else objective.discount
     spans = spans_of(time, discount)
     events = Discounted.of(mdp._system, time, discount).as_events(mdp._system, spans)

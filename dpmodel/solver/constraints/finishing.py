@@ -77,7 +77,8 @@ def _finish(program: Program, search: Newton) -> Finish | None:
         prices, is_feasible = (prices, True) if prices[0] else (step.prices, False)
         if (is_feasible or is_stuck) and (priced := _priced(program, point, prices, is_stuck)):
             if is_feasible and _is_optimal(program, point, prices, priced):
-                return Finish(program, near, point, prices, priced)
+                is_pure = len(policy.lots()) < len(prices)
+                return Finish(program, near, point, prices, priced) if is_pure else None
             search.go_to(Aim(priced.pairs, prices, priced.layers.value.sum(axis=0)))
         else:
             corner = _corner(program, near.point(Policy(policy.pairs)), step.prices)

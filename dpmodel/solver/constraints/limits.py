@@ -42,12 +42,12 @@ class Limit:
         return self.sign * mean + self.offset + 0.0
 
     def centred(self) -> Self:
-        """Count from the best amount, if the bound is near that, and no digit is lost by it.
+        """Count from the best amount, if the bound is just short of it and no digit is lost.
 
         Then `up >= 1` is met as sharply as `down <= 0`. No path may stop.
         """
         best = self.sign * float((self.sign * self.amounts).max())
-        if not abs(self.bound - best) < abs(self.bound) / 4:
+        if not 0 <= self.sign * (best - self.bound) < abs(self.bound) / 4:
             return self
         rest = self.amounts - best
         is_exact = np.array_equal(rest + best, self.amounts) and (self.amounts - rest == best).all()

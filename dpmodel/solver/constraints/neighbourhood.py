@@ -67,6 +67,7 @@ class Neighbourhood:
             master.add(origin + effect)
         mixture = master.solve()
         flows = np.array([mixture.weights.get(1 + k, 0.0) for k in range(count)])
+        flows[flows < _EASE / 8] = 0
         left = np.where(mixture.prices[m:] > 0, 0, origin[m:] + effects[m:] @ flows)
         states = np.append(self._states, self._states[self._places])
         pairs = np.append(self._pairs[self._states], self.moves)
