@@ -12,13 +12,13 @@ from dpmodel.formats.cells import csv_cell, csv_field, csv_line, json_ready
 from dpmodel.mdp import MDP
 from dpmodel.mdp.actions import distinct_actions
 from dpmodel.mdp.constraints import Constraint
+from dpmodel.mdp.lots import CHANCE
 from dpmodel.mdp.names import Action, Column
 from dpmodel.mdp.objective import Objective
 from dpmodel.mdp.rates import Rates
 from dpmodel.mdp.system import Floats, Integers
 from dpmodel.solver.exact import fraction_text
 from dpmodel.solver.results import Evaluation, Solution
-from dpmodel.solver.tables import with_lot_rows
 
 _CELLS = 1 << 16  # states times periods that are turned into text at once
 
@@ -32,7 +32,7 @@ def write_csv(
     """
     table, fractions = {**evaluation._table(), **(extra or {})}, _fractions(evaluation)
     if evaluation._chances is not None:
-        table = with_lot_rows(evaluation.mdp, table, evaluation._chances)
+        table = _with_lots(evaluation.mdp, table, evaluation._chances)
     later = np.atleast_2d(evaluation._schedule)[1:]
     periods = (f"action.{period}" for period in range(2, len(later) + 2))
     header = [*table, *(f"exact.{name}" for name in fractions), *periods]
@@ -42,6 +42,18 @@ def write_csv(
         columns += [map(fraction_text, values[rows]) for values in fractions.values()]
         columns += _action_texts(evaluation.mdp, later[:, rows], _csv_action)
         stream.write("\n".join(map(",".join, zip(*columns, strict=True))) + "\n")
+
+
+def _with_lots(mdp: MDP, table: dict[str, Column], chances: Floats) -> dict[str, Column]:
+    pairs = np.flatnonzero(chances)
+    actions, places = distinct_actions(mdp, pairs)
+    rows = {heading: column[mdp.pair_states[pairs]] for heading, column in table.items()}
+    rows["action"] = np.array([action.name for action in actions])[places]
+    kinds = mdp._notes.actions.kinds if mdp._notes.actions else ()
+    for name in {name for kind in kinds for name in kind.arguments}:
+        values = np.array([action.arguments.get(name) for action in actions], object)
+        rows[f"action.{name}" if f"action.{name}" in table else name] = values[places]
+    return rows | {CHANCE: chances[pairs]}
 
 
 def time_kind(mdp: MDP) -> str | None:

@@ -1,6 +1,7 @@
 """Goals: the states where a condition holds, and the process whose paths end there."""
 
 import re
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from fractions import Fraction
@@ -120,17 +121,27 @@ def _states_of(mdp: MDP, name: str) -> Flags:
         return holds
     amounts = mdp._report_amounts(name, np.ones(mdp.n_pairs))
     by_pair: Flags = amounts != 0
+    sizes = np.abs(amounts[by_pair])
     if notes.chance_reports is None:
-        if (partly := by_pair & (np.abs(amounts) < 1 - ROUNDING)).any():
-            pair = int(partly.argmax())
-            where = f"is {amounts[pair]:.6g} in {mdp._describe_pair(pair)}"
-            raise _no_goal(name, f"{where}, as if it were the chance of an event")
+        if (sizes < 1 - ROUNDING).any():
+            _doubt(name, f"is {sizes.min():.6g} in some step, as if it were the chance of an event")
     elif name in notes.chance_reports:
-        raise _no_goal(name, "depends on what chance decides within a step")
+        if isinstance(notes.time, Rates) or (np.abs(sizes - 1) > ROUNDING).any():
+            raise _no_goal(name, "depends on what chance decides within a step")
+        _doubt(name, "may depend on what chance decides, though its mean is always 0 or 1")
     if (differs := by_pair != by_pair[firsts][mdp.pair_states]).any():
         state = notes.states.describe(int(mdp.pair_states[differs.argmax()]))
         raise _no_goal(name, f"depends on the action in {state}")
     return by_pair[firsts]
+
+
+def _doubt(name: str, reason: str) -> None:
+    warnings.warn(
+        f"the report '{name}' {reason}. As a goal it holds wherever its mean is not 0, and so "
+        "wherever such an event is possible",
+        UserWarning,
+        stacklevel=2,
+    )
 
 
 def _no_goal(name: str, reason: str) -> ModelError:

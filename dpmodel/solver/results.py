@@ -11,7 +11,7 @@ import numpy as np
 from dpmodel.errors import ModelError, import_extra
 from dpmodel.mdp import MDP
 from dpmodel.mdp.goals import arrival
-from dpmodel.mdp.lots import drawing_states
+from dpmodel.mdp.lots import CHANCE, drawing_states
 from dpmodel.mdp.names import Action, Column, Value
 from dpmodel.mdp.objective import Objective
 from dpmodel.mdp.system import Flags, Floats, Integers
@@ -26,7 +26,7 @@ from dpmodel.solver.series import Series
 from dpmodel.solver.staged.rivals import Rivals
 from dpmodel.solver.staged.series import StagedSeries
 from dpmodel.solver.stats import Stats
-from dpmodel.solver.tables import policy_columns, with_lot_rows
+from dpmodel.solver.tables import policy_columns
 from dpmodel.solver.ties import Differences
 from dpmodel.solver.tolerances import DEFAULT_MAX_ORDER
 
@@ -153,16 +153,15 @@ class Evaluation:
     def to_frame(self) -> "pandas.DataFrame":
         """Return a pandas table with a row for each state: variables, action and worth.
 
-        A state that draws lots has a row for each action, with its chance. The index is the state.
+        If the policy draws lots, the action is the likeliest, and a last column has its chance.
         """
         return self._frame({})
 
     def _frame(self, extra: dict[str, Column]) -> "pandas.DataFrame":
-        table, index = self._table() | extra, None
+        table = self._table() | extra
         if (chances := self._chances) is not None:
-            table = with_lot_rows(self._mdp, table, chances)
-            index = self._mdp.pair_states[chances != 0]
-        frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(table, index)
+            table[CHANCE] = chances[self._pairs]
+        frame: pandas.DataFrame = import_extra("pandas", "pandas").DataFrame(table)
         return frame
 
     def __repr__(self) -> str:

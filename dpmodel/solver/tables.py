@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dpmodel.mdp import MDP
-from dpmodel.mdp.actions import distinct_actions
-from dpmodel.mdp.lots import CHANCE
 from dpmodel.mdp.names import Column
-from dpmodel.mdp.system import Floats, Integers
+from dpmodel.mdp.system import Integers
 
 
 def policy_columns(mdp: MDP, pairs: Integers) -> dict[str, Column]:
@@ -22,22 +20,6 @@ def policy_columns(mdp: MDP, pairs: Integers) -> dict[str, Column]:
     states = _renamed(mdp._notes.states.columns(), reserved, "state")
     names, arguments = _action_columns(mdp, pairs)
     return {**states, "action": names, **_renamed(arguments, reserved | set(states), "action")}
-
-
-def with_lot_rows(mdp: MDP, table: dict[str, Column], chances: Floats) -> dict[str, Column]:
-    """Give a state of the table a row for each action that it may draw, with its chance."""
-    pairs = np.flatnonzero(chances)
-    actions, places = distinct_actions(mdp, pairs)
-    rows = {heading: column[mdp.pair_states[pairs]] for heading, column in table.items()}
-    rows["action"] = np.array([action.name for action in actions])[places]
-    kinds = mdp._notes.actions.kinds if mdp._notes.actions else ()
-    for name in {name for kind in kinds for name in kind.arguments}:
-        values = [action.arguments.get(name) for action in actions]
-        column = np.array(
-            values, object if None in values or len(set(map(type, values))) > 1 else None
-        )
-        rows[f"action.{name}" if f"action.{name}" in table else name] = column[places]
-    return rows | {CHANCE: chances[pairs]}
 
 
 def _renamed(columns: dict[str, Column], taken: Iterable[str], prefix: str) -> dict[str, Column]:

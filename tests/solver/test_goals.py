@@ -175,21 +175,21 @@ def stored_copies(mdp, folder):
 @pytest.mark.parametrize(
     "bodies",
     [
-        "action a { choose { 0.1: { report g = 10 } else: { } } }",
-        "action a { choose { for i in 1..2 { 0.5: { report g = 2 * (i == 1) } } } }",
+        "action a { choose { 0.1: { report g = 70 } else: { } } }",
+        "action a { choose { for i in 1..2 { 0.5: { report g = 3 * (i == 1) } } } }",
         "action a { rates { 1: { report g = x == 2 } } }",
-        "action a { d ~ uniform(0, 2); let e = d; report g = e }",
-        "action a { d ~ uniform(0, 1); if d == 0 { } else if x == 0 { report g = 2 } }",
-        "action a { d ~ uniform(0, 1); if d == 0 { stop } report g = 2 }",
-        "action a { branch { 0.5: { } } report g = 2 }",
-        "action a { d ~ uniform(1, 2); v'[1] = 1; report g = 2 * v'[d] }",
-        "action a { d ~ uniform(1, 2); v'[d] = 1; report g = 2 * v'[1] }",
+        "action a { d ~ uniform(0, 2); let e = d; report g = 2 * e }",
+        "action a { d ~ uniform(0, 1); if d == 0 { } else if x == 0 { report g = 3 } }",
+        "action a { d ~ uniform(0, 1); if d == 0 { stop } report g = 3 }",
+        "action a { branch { 0.5: { } } report g = 3 }",
+        "action a { d ~ uniform(1, 2); v'[1] = 1; report g = 3 * v'[d] }",
+        "action a { d ~ uniform(1, 2); v'[d] = 1; report g = 3 * v'[1] }",
         "action a { for i in 1..2 { report g = x'; x' ~ uniform(0, 2) } }",
         "action a { } nature { d ~ poisson(9); report g = d > x }",
         "action a { x' ~ uniform(0, 2) } nature { report g = 3 * x }",
         "action a { x' ~ uniform(0, 2) } nature { report g = 3 * x' }",
-        "action a { x' ~ uniform(0, 2) } nature { report g = 3 * high() }",
-        "action a { choose { 0.5: { stop } else: { } } } nature { report g = 2 }",
+        "action a { x' ~ uniform(0, 2) } nature { report g = 5 * high() }",
+        "action a { choose { 0.5: { stop } else: { } } } nature { report g = 3 }",
     ],
 )
 def test_an_event_is_no_goal(bodies, tmp_path):
@@ -225,8 +225,15 @@ def test_an_event_of_a_staged_model_is_no_goal(tmp_path):
 
 def test_a_mean_below_1_betrays_an_event_where_only_means_are_known():
     mdp = MDP.from_pairs([0, 1], [0, 0], [[0, 1], [0, 1]], reports={"won": [0.1, 0]})
-    with pytest.raises(ModelError, match=r"'won' is 0\.1 in state 0, action 0, as if"):
+    with pytest.warns(UserWarning, match=r"'won' is 0\.1 in some step, as if"):
         solve(mdp, reach="won")
+
+
+def test_a_report_that_is_the_same_in_every_arm_is_a_goal_in_doubt():
+    arms = "0.5: { report g = x == 2; x' = min(x + 1, 2) } 0.5: { report g = x == 2 }"
+    with pytest.warns(UserWarning, match="'g' may depend on what chance decides"):
+        found = solve(model(COUNT + f"action a {{ reward 1; choose {{ {arms} }} }}"), until="g")
+    assert found.value[0] == pytest.approx(4)
 
 
 def test_a_state_variable_records_an_event():

@@ -100,13 +100,10 @@ def test_lots_in_the_wrong_place_are_told_the_right_one():
             evaluate(mdp, policy)
 
 
-def test_a_frame_has_a_row_for_each_action_of_a_lot(tmp_path):
+def test_a_frame_gives_the_chance_of_the_likeliest_action():
     pytest.importorskip("pandas")
     mdp = dpmodel.parse("state x in 0..1 action go(to in 0..1) { reward to; x' = to }").compile()
     drawing = evaluate(mdp, chances=[0.25, 0.75, 1, 0])
     for frame in drawing.to_frame(), dpmodel.compare(dpmodel.solve(mdp), drawing).to_frame():
-        assert frame.index.tolist() == frame["x"].tolist() == [0, 0, 1]
-        assert (frame["to"].tolist(), frame["to"].dtype) == ([0, 1, 0], np.int64)
-        assert frame["policy.chance"].tolist() == [0.25, 0.75, 1]
-        frame.to_csv(tmp_path / "lots.csv")
-        assert dpmodel.read_policy(mdp, tmp_path / "lots.csv").tolist() == [0.25, 0.75, 1, 0]
+        assert (frame["x"].tolist(), frame["to"].tolist()) == ([0, 1], [1, 0])
+        assert frame["policy.chance"].tolist() == [0.75, 1]
