@@ -22,6 +22,9 @@ from hard_families import FAMILIES as HARD
 import dpmodel
 from dpmodel.solver.shortcuts import Shortcut, without
 
+# Those of constrained solves are timed by constraints.py.
+SHORTCUTS = [each for each in Shortcut if each not in (Shortcut.NEWTON, Shortcut.CORE)]
+
 
 def models(files: list[Path]) -> Iterator[tuple[str, dpmodel.MDP, dict[str, Any]]]:
     for name, family in FAMILIES.items():
@@ -54,10 +57,10 @@ def main() -> None:
     parser.add_argument("files", nargs="*", type=Path)
     parser.add_argument("--limit", type=float, default=4, help="seconds for one solve")
     arguments = parser.parse_args()
-    print(f"{'':18}{'seconds':>8}", *(f"{shortcut.value:>17}" for shortcut in Shortcut))
+    print(f"{'':18}{'seconds':>8}", *(f"{shortcut.value:>17}" for shortcut in SHORTCUTS))
     for name, mdp, options in models(arguments.files):
         if (usual := min(seconds(mdp, options, arguments.limit) for _ in range(2))) > 0.02:
-            ratios = [seconds(mdp, options, arguments.limit, off) / usual for off in Shortcut]
+            ratios = [seconds(mdp, options, arguments.limit, off) / usual for off in SHORTCUTS]
             cells = ["-" if 0.8 < ratio < 1.2 else f"{ratio:.1f}" for ratio in ratios]
             print(f"{name:18}{usual:8.2f}", *(f"{cell:>17}" for cell in cells), flush=True)
 

@@ -5,7 +5,7 @@ It brings a large model near its optimum for the cost of a few solves. No answer
 
 from contextlib import suppress
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,7 +16,6 @@ from dpmodel.solver.constraints.knapsack import Step, newton_step
 from dpmodel.solver.constraints.pricing import Pricing
 from dpmodel.solver.constraints.program import Point, Program, weighted
 from dpmodel.solver.search.modified import ModifiedIteration
-from dpmodel.solver.search.start import first_policy
 from dpmodel.solver.shortcuts import Shortcut
 
 MANY_STATES = 1000  # with fewer, it saves less than it costs
@@ -24,7 +23,8 @@ _NUDGE = 1e-8  # of each reward, so that no two actions tie over a range of poli
 _STEPS = 150  # of modified policy iteration, in place of a priced solve
 _SHORT = 1e-2  # a step that moves the prices by less is taken as it stands
 _MOST_STEPS = 40
-_HOPELESS = 1e9  # the priced means, over the reward's own: the bounds are likely out of reach
+# The priced means, over the reward's own: the bounds may be out of reach, or likely are.
+_DOUBTFUL, _HOPELESS = 100, 1e9
 _LEAST_TRUST, _TRUST_STEP = 1 / 32, 4
 _CORES = 4
 _ESCAPING = 1e-2  # a flow out of a core that ends the search in it, times the step's length
@@ -47,6 +47,19 @@ class Lead:
     free: Integers
     search: "Newton | None" = None
 
+    @property
+    def is_doubtful(self) -> bool:
+        """Whether the search stopped with its prices still rising."""
+        return self.search is not None and (self.search.step is None or self.search.step.is_capped)
+
+    def pressed(self) -> Self:
+        """Let such prices rise further."""
+        if self.search and self.search.step and self.is_doubtful:
+            with suppress(OverflowError), np.errstate(all="ignore"):
+                self.search.dearest = _HOPELESS
+                self.search.approach()
+        return self
+
     def pricing(self, most: int | None = None) -> Pricing:
         if self.search is None or (step := self.search.step) is None:
             return Pricing(self.program, [self.free], None, most)
@@ -56,16 +69,13 @@ class Lead:
 
 def lead(program: Program, start: Integers | None = None, most: int | None = None) -> Lead:
     """`most` limits the policies of the free solve, and rules out a search. May overflow."""
-    prices, guess, is_settled = np.eye(len(program.floors))[0], None, False
+    prices = np.eye(len(program.floors))[0]
     if start is None:
-        free = program.written.maximising(program.rewards[0])
-        with free.record.phase("start"):
-            first = first_policy(free, program.rho, False, most)
-        start, is_settled = first.pairs, first.is_settled
-        guess = None if first.values is None else first.values * (1 + program.rho)
-    found = program.solve(prices, start, guess, most, is_settled)
+        found = program.solve_anew(prices, most)
+    else:
+        found = program.solve(prices, start, None, most)
     is_large = program.written.system.n_states >= MANY_STATES and not program.is_myopic
-    if is_large and most is None and Shortcut.NEWTON.is_on:
+    if is_large and len(prices) > 1 and most is None and Shortcut.NEWTON.is_on:
         with suppress(OverflowError), np.errstate(all="ignore"):
             aim = Aim(found.pairs, prices, found.layers.value.sum(axis=0))
             search = Newton(program.nudged(_NUDGE), aim)
@@ -81,6 +91,7 @@ class Newton:
         self.program, self._core = program, core
         self.now = estimate(program, *aim)
         self.step: Step | None = None  # from there
+        self.dearest: float = _DOUBTFUL
         self._past: list[tuple[Point, float]] = []
         self._trust = 1.0
         self._cores = 0 if core is None and Shortcut.CORE.is_on else _CORES
@@ -117,7 +128,7 @@ class Newton:
 
     def _is_hopeless(self, step: Step) -> bool:
         point = self.now.point
-        is_dear = step.prices @ self.program.scale(point) > _HOPELESS * point.sizes[0] > 0
+        is_dear = step.prices @ self.program.scale(point) > self.dearest * point.sizes[0] > 0
         is_long = len(self._past) >= _MOST_STEPS
         return bool(is_long or (is_dear and step.is_capped) or self._escapes(step))
 
@@ -156,6 +167,7 @@ class Newton:
             return None
         first = weighted(now.prices, now.values)[core.states]
         inner = Newton(core.program, Aim(core.restrict(now.pairs), now.prices, first), core)
+        inner.dearest = self.dearest
         inner.approach()
         self._cores = _CORES if inner.step is None else self._cores + 1
         if (step := inner.step) is None:

@@ -10,6 +10,7 @@ from dpmodel.solver.constraints.lots import Policy
 from dpmodel.solver.problem import Problem
 from dpmodel.solver.search.evaluator import Layers
 from dpmodel.solver.search.policy_iteration import Found, Goal, PolicySearch
+from dpmodel.solver.search.start import first_policy
 from dpmodel.solver.series import next_coefficient
 from dpmodel.solver.tolerances import LEAST_DISCOUNT
 from dpmodel_core.evaluate.expansion import Expansion
@@ -19,6 +20,7 @@ from dpmodel_core.improve.bellman import best_step
 from dpmodel_core.model.closure import small_closure
 
 _PAD = 2.0**-6
+_WARM_POLICIES = 20
 GAIN_WEIGHT = 1e6  # where gains differ, they count as if earned for this many periods
 
 
@@ -191,9 +193,30 @@ class Program:
         pairs: Integers,
         guess: Floats | None = None,
         most: int | None = None,
-        is_settled: bool = True,
     ) -> Found:
-        """Find the best policy at these prices, from `pairs`. Raises OverflowError."""
+        """Find the best policy at these prices, from `pairs`. Raises OverflowError.
+
+        The last policy may be a worse start than none, as where two closed classes tie.
+        """
+        found = self._search(prices, pairs, guess, most or _WARM_POLICIES, True)
+        return self.solve_anew(prices) if found.at_limit and most is None else found
+
+    def solve_anew(self, prices: Floats, most: int | None = None) -> Found:
+        """Start as the free solver does. Raises OverflowError."""
+        problem = self.written.maximising(weighted(prices, self.rewards))
+        with problem.record.phase("start"):
+            first = first_policy(problem, self.rho, False, most)
+        guess = None if first.values is None else first.values * (1 + self.rho)
+        return self._search(prices, first.pairs, guess, most, first.is_settled)
+
+    def _search(
+        self,
+        prices: Floats,
+        pairs: Integers,
+        guess: Floats | None,
+        most: int | None,
+        is_settled: bool,
+    ) -> Found:
         problem = self.priced(prices)
         problem.load(self.expansion)
         if guess is not None:

@@ -6,28 +6,32 @@ import numpy as np
 
 from dpmodel.errors import SolveError
 from dpmodel.mdp import MDP
-from dpmodel.solver.constraints.limits import CLOSED, Limit
+from dpmodel.solver.constraints.finishing import finish
+from dpmodel.solver.constraints.limits import CLOSED, SLIGHT, Limit
 from dpmodel.solver.constraints.newton import lead
 from dpmodel.solver.constraints.pricing import Optimum
 from dpmodel.solver.constraints.program import Program
 
 
 def infeasible(program: Program, limits: Sequence[Limit], nearest: Optimum) -> SolveError:
-    """Name the bounds that cannot be met alone; else the first that those before it rule out."""
     if nearest.at_limit:
         return SolveError("the limit on policies stopped the search before any met the bounds")
-    rows = range(1, len(limits) + 1)
-    alone = [text for row in rows if (text := _shortfall(program, limits, row, []))]
-    if alone:
-        return SolveError("; ".join(alone))
-    for row in rows[1:]:
-        if text := _shortfall(program, limits, row, list(range(1, row))):
-            return SolveError(text)
+    if text := out_of_reach(program, limits):
+        return SolveError(text)
     means = (
         f"{limit.name} {limit.as_written(mean):.15g}"
         for limit, mean in zip(limits, nearest.means[1:], strict=True)
     )
     return SolveError(f"no policy meets all the bounds: the nearest has {', '.join(means)}")
+
+
+def out_of_reach(program: Program, limits: Sequence[Limit]) -> str:
+    """Name the bounds that cannot be met alone; else the first that those before it rule out."""
+    rows = range(1, len(limits) + 1)
+    if alone := [text for row in rows if (text := _shortfall(program, limits, row, []))]:
+        return "; ".join(alone)
+    together = (_shortfall(program, limits, row, list(range(1, row))) for row in rows[1:])
+    return next(filter(None, together), "")
 
 
 def not_stationary(mdp: MDP, optimum: Optimum, sign: float) -> SolveError:
@@ -54,8 +58,10 @@ def _shortfall(program: Program, limits: Sequence[Limit], row: int, others: list
     turned = Program(
         program.written, program.rho, program.start, program.rewards[[row, *others]], floors
     )
-    best = lead(turned).pricing().optimum(floors)
-    if not best.is_feasible or best.means[0] >= program.floors[row] - CLOSED * best.sizes[0]:
+    found = finish(first := lead(turned).pressed())
+    best = found.optimum if found else first.pricing().optimum(floors)
+    doubt = SLIGHT * (best.prices @ turned.scale(found.point)) if found else CLOSED * best.sizes[0]
+    if not best.is_feasible or best.means[0] >= program.floors[row] - doubt:
         return ""
     mean = limit.as_written(best.means[0])
     digits = next(d for d in (10, 17) if d > 10 or f"{mean:.10g}" != f"{limit.bound:.10g}")

@@ -16,7 +16,7 @@ from dpmodel.solver.constraints.pricing import Optimum, Pricing
 from dpmodel.solver.constraints.program import Point, Program
 from dpmodel.solver.constraints.proof import Proof, prove
 from dpmodel.solver.constraints.purifying import purified
-from dpmodel.solver.constraints.refusals import infeasible, not_stationary
+from dpmodel.solver.constraints.refusals import infeasible, not_stationary, out_of_reach
 from dpmodel.solver.constraints.stationary import Target, stationary
 from dpmodel.solver.problem import Problem
 from dpmodel.solver.series import within_range
@@ -64,7 +64,9 @@ def solve_constrained(
     program = Program(problem, rho, mdp.initial, rewards, floors)
     with within_range():
         first = lead(program, start, max_iterations)
-        if not (answer := _by_finishing(first, rounding)):
+        if first.is_doubtful and (text := out_of_reach(program, limits)):
+            raise SolveError(text)
+        if not (answer := _by_finishing(first.pressed(), rounding)):
             pricing = first.pricing(max_iterations)
             if not (optimum := pricing.optimum(floors)).is_feasible:
                 raise infeasible(program, limits, optimum)
