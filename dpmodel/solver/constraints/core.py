@@ -12,6 +12,7 @@ import scipy.sparse as sp
 
 from dpmodel.mdp.system import Floats, Integers, System
 from dpmodel.solver.constraints.estimates import Estimate
+from dpmodel.solver.constraints.lots import Policy
 from dpmodel.solver.constraints.program import Point, Program
 from dpmodel_core.model.closure import nearest_states
 
@@ -64,6 +65,13 @@ class Core:
         whole: Floats = values + (own[self.hub] - values[self.states[self.hub]])
         whole[self.states] = own
         return whole
+
+    def lifted(self, point: Point, policy: Integers) -> Point:
+        """Return a point that loses no flow as one of the whole, which outside follows `policy`."""
+        times, counts = np.zeros(len(policy)), np.zeros(len(policy), bool)
+        times[self.states], counts[self.states] = point.times, point.counts
+        whole = Policy(self.extend(point.policy.pairs, policy))
+        return replace(point, policy=whole, times=times, counts=counts)
 
     def lost_flow(self, point: Point) -> float:
         return float((point.shares * self.lost[point.policy.pairs]).sum())

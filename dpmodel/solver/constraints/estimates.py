@@ -26,14 +26,15 @@ class Estimate:
         return self.point.policy.pairs
 
 
-def estimate(program: Program, pairs: Integers, prices: Floats, guess: Floats) -> Estimate:
+def estimate(program: Program, pairs: Integers, prices: Floats, guess: Floats, care: int = 1) -> Estimate:
     """`guess` is for the priced values. They change least, and so are solved for themselves."""
-    point, guesses = program.point(Policy(pairs), _TIMES_ACCURACY), program.guesses
+    point, guesses = program.point(Policy(pairs), _TIMES_ACCURACY / care**2), program.guesses
+    accuracy = _VALUES_ACCURACY / care**2
     values = np.empty((len(prices), len(pairs)))
     for row in range(1, len(prices)):
-        found = program.layers(pairs, program.rows[row], guesses.get(row), _VALUES_ACCURACY)
+        found = program.layers(pairs, program.rows[row], guesses.get(row), accuracy)
         values[row], guesses[row] = folded(found), found.value.sum(axis=0)
-    found = program.layers(pairs, program.priced(prices), guess, _VALUES_ACCURACY)
+    found = program.layers(pairs, program.priced(prices), guess, accuracy)
     values[0] = folded(found) - weighted(prices[1:], values[1:])
     charged = sum(prices[row] * guesses[row] for row in range(1, len(prices)))
     guesses[0] = found.value.sum(axis=0) - charged

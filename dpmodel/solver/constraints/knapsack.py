@@ -43,10 +43,17 @@ class Step:
     states: Integers  # those in the knapsack
     choices: list[Choice]  # the best mixture, the heaviest first
     moves: Integers | None = None  # the pairs that matter in it, if they are few
+    ranked: Integers | None = None  # those, and then its others, the greatest first
 
     @property
     def new_choices(self) -> list[Choice]:
         return [each for each in self.choices if each.change is not None]
+
+    def beyond(self, known: Integers) -> Integers:
+        """Return the moves that are not known, or if there are none the next greatest."""
+        assert self.moves is not None and self.ranked is not None
+        new = np.setdiff1d(self.moves, known)
+        return new if len(new) else self.ranked[~np.isin(self.ranked, known)][:_SPARE]
 
 
 def newton_step(
@@ -85,14 +92,14 @@ def newton_step(
             choices.append(Choice(points[k].policy.pairs, weight * points[k].shares, None))
     length = float(np.abs(best.prices - now.prices) @ scale / (now.prices @ scale))
     step = Step(best.prices, length, is_capped, states, choices)
-    return step if is_capped else replace(step, moves=_few_moves(program, now, step, scale))
+    return step if is_capped else _with_few_moves(program, now, step, scale)
 
 
-def _few_moves(program: Program, now: Estimate, step: Step, scale: Floats) -> Integers | None:
-    """Return the pairs that do most to the means, if all the mixture's others are minor."""
+def _with_few_moves(program: Program, now: Estimate, step: Step, scale: Floats) -> Step:
+    """Name the pairs that do most to the means, if all the mixture's others are minor."""
     moved = [(each.pairs != now.pairs) & (each.flows > 0) for each in step.choices]
     if any(np.count_nonzero(states) > _STATES for states in moved):
-        return None
+        return step
     taken = [(each.pairs[at], each.flows[at]) for each, at in zip(step.choices, moved, strict=True)]
     pairs, flows = map(np.concatenate, zip(*taken, strict=True))
     moves, places = np.unique(pairs, return_inverse=True)
@@ -106,9 +113,8 @@ def _few_moves(program: Program, now: Estimate, step: Step, scale: Floats) -> In
         if is_minor and lots and len(rest):
             is_minor = sizes[rest].sum() <= _MINOR_EFFECT * sizes[order[lots - 1]]
         if is_minor:
-            few: Integers = moves[order[:count]]
-            return few
-    return None
+            return replace(step, moves=moves[order[:count]], ranked=moves[order])
+    return step
 
 
 def _sample(program: Program, now: Estimate) -> tuple[Integers, Floats]:

@@ -23,9 +23,11 @@ _NUDGE = 1e-8  # of each reward, so that no two actions tie over a range of poli
 _STEPS = 150  # of modified policy iteration, in place of a priced solve
 _SHORT = 1e-2  # a step that moves the prices by less is taken as it stands
 _MOST_STEPS = 40
+_PLATEAU = 1e-8  # of the mean reward of all pairs
 # The priced means, over the reward's own: the bounds may be out of reach, or likely are.
 _DOUBTFUL, _HOPELESS = 100, 1e9
 _LEAST_TRUST, _TRUST_STEP = 1 / 32, 4
+_CARE_STEP, _MOST_CARE = 3, 27
 _CORES = 4
 _ESCAPING = 1e-2  # a flow out of a core that ends the search in it, times the step's length
 _HELD = 1e-6  # with less, its policy stands in the whole
@@ -79,6 +81,7 @@ def lead(program: Program, start: Integers | None = None, most: int | None = Non
         with suppress(OverflowError), np.errstate(all="ignore"):
             aim = Aim(found.pairs, prices, found.layers.value.sum(axis=0))
             search = Newton(program.nudged(_NUDGE), aim)
+            search.leave_plateau()
             search.approach()
             return Lead(program, found.pairs, search)
     return Lead(program, found.pairs)
@@ -92,16 +95,27 @@ class Newton:
         self.now = estimate(program, *aim)
         self.step: Step | None = None  # from there
         self.dearest: float = _DOUBTFUL
+        self._typical = float(np.abs(program.rewards[0]).mean())
         self._past: list[tuple[Point, float]] = []
-        self._trust = 1.0
+        self._trust, self._care = 1.0, 1
+        self._lengths = [np.inf, np.inf]
         self._cores = 0 if core is None and Shortcut.CORE.is_on else _CORES
 
     def go_to(self, aim: Aim) -> None:
-        self.stand_at(estimate(self.program, *aim))
+        self.stand_at(estimate(self.program, *aim, self._care))
 
     def stand_at(self, now: Estimate) -> None:
         self._past.append((self.now.point, self.now.doubt))
         self.now = now
+
+    def leave_plateau(self) -> None:
+        """A reward whose mean is all but 0, such as a risk, gives no scale. Come from above."""
+        program, point = self.program, self.now.point
+        typical, is_short = self._typical, program.surplus(point)[1:] < 0
+        if point.sizes[0] < _PLATEAU * typical and is_short.any():
+            prices = np.append(1, np.where(is_short, typical / program.scale(point)[1:], 0))
+            aim = Aim(self.now.pairs, prices, weighted(prices, self.now.values))
+            self.go_to(_improved(program, aim))
 
     def approach(self) -> None:
         """Take steps until a few moves are all that is left, or there is no hope of that."""
@@ -112,6 +126,7 @@ class Newton:
             if aim := self._after_core():
                 self.go_to(aim)
                 continue
+            self._watch(step)
             before, aim = self.now, self._after(step)
             if np.array_equal(aim.pairs, before.pairs) and not step.length:
                 return
@@ -126,9 +141,14 @@ class Newton:
         pairs[states[is_sure]] = moves[is_sure]
         return pairs, moves[~is_sure]
 
+    def best_tried(self, prices: Floats) -> list[tuple[Point, float]]:
+        """Return enough of the past points to surround the bounds, each with its doubt."""
+        return sorted(self._past, key=lambda each: -prices @ each[0].means)[: 2 * len(prices)]
+
     def _is_hopeless(self, step: Step) -> bool:
         point = self.now.point
-        is_dear = step.prices @ self.program.scale(point) > self.dearest * point.sizes[0] > 0
+        size = max(point.sizes[0], self._typical)
+        is_dear = step.prices @ self.program.scale(point) > self.dearest * size > 0
         is_long = len(self._past) >= _MOST_STEPS
         return bool(is_long or (is_dear and step.is_capped) or self._escapes(step))
 
@@ -137,6 +157,12 @@ class Newton:
 
     def _lost_flow(self) -> float:
         return self._core.lost_flow(self.now.point) if self._core else 0.0
+
+    def _watch(self, step: Step) -> None:
+        """If two steps have not halved their length, the roughness is likely to blame."""
+        if not step.is_capped and step.length >= self._lengths[-2] / 2:
+            self._care = min(_CARE_STEP * self._care, _MOST_CARE)
+        self._lengths.append(np.inf if step.is_capped else step.length)
 
     def _adjust_trust(self, before: Estimate, step: Step) -> None:
         """The secant method, along the change of the prices. A heavy lot leaves nothing to tell."""
@@ -152,8 +178,12 @@ class Newton:
     def _after(self, step: Step) -> Aim:
         aim = Aim(self.now.pairs, step.prices, weighted(step.prices, self.now.values))
         if step.moves is None and (step.length > _SHORT or not step.new_choices):
-            return _improved(self.program, aim)
-        pairs = self.program.greedy(aim.prices, aim.values, aim.pairs)
+            return _improved(self.program, aim, self._care)
+        if step.moves is None and self._care > 1:
+            aim = _improved(self.program, aim, self._care)
+            pairs = aim.pairs
+        else:
+            pairs = self.program.greedy(aim.prices, aim.values, aim.pairs)
         for heaviest in step.new_choices[:1]:
             pairs[step.states] = heaviest.pairs[step.states]
         return aim._replace(pairs=pairs)
@@ -180,15 +210,18 @@ class Newton:
         if inner._lost_flow() < _HELD:
             kept = core.states[inner.now.point.times > VISITED]
             aim.pairs[kept] = pairs[kept]
+        for point, doubt in inner.best_tried(prices):
+            if core.lost_flow(point) < VISITED:
+                self._past.append((core.lifted(point, aim.pairs), doubt))
         return aim
 
 
-def _improved(program: Program, aim: Aim) -> Aim:
+def _improved(program: Program, aim: Aim, care: int = 1) -> Aim:
     """Improve a policy at new prices: by plain steps, unless its factors are cheap."""
     pairs, problem = program.greedy(aim.prices, aim.values, aim.pairs), program.priced(aim.prices)
     if all(route == "rook" for _, route, *_ in program.expansion.blocks.census()):
         found = program.solve(aim.prices, pairs)
         return Aim(found.pairs.copy(), aim.prices, found.layers.value.sum(axis=0))
     with problem.record.phase("look ahead"):
-        start = ModifiedIteration(problem).run(pairs, aim.values, 0, _STEPS, _STEPS)
+        start = ModifiedIteration(problem).run(pairs, aim.values, 0, care * _STEPS, care * _STEPS)
     return Aim(start.pairs, aim.prices, aim.values if start.values is None else start.values)

@@ -108,19 +108,21 @@ def _halved(program: Program, parts: Parts, target: Target, elsewhere: Integers)
     mixture, and most likely still surround it.
     """
     random, failures = np.random.default_rng(0), 0
+    is_whole = any(point.is_split for _, point in parts)  # the way to the classes matters too
     while failures < _FAILURES:
-        policy = blend(parts, elsewhere, is_whole=False)
+        policy = blend(parts, elsewhere, is_whole)
         states = np.unique(policy.states)
         if len(states) <= len(program.floors) + 2:
             break
-        shares = sum(weight * point.shares[states] for weight, point in parts)
+        flows = [weight * (point.times if is_whole else point.shares) for weight, point in parts]
+        shares = sum(flow[states] for flow in flows)
         settled = states[np.argsort(shares, kind="stable")[: _settling(len(states), failures)]]
         keys = np.log(random.random(len(policy.drawn))) / policy.chances
         order = np.lexsort((keys, policy.states))
         drawn = policy.drawn[order[np.searchsorted(policy.states, settled, side="right") - 1]]
         points = []
-        for _, point in parts:
-            pairs = np.where(point.shares > 0, point.policy.pairs, policy.pairs)
+        for flow, (_, point) in zip(flows, parts, strict=True):
+            pairs = np.where(flow > 0, point.policy.pairs, policy.pairs)
             pairs[settled] = drawn
             points.append(program.point(Policy(pairs)))
         pool = Pool(points, program.floors)
