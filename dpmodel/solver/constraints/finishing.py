@@ -69,7 +69,7 @@ def _finish(program: Program, search: Newton) -> Finish | None:
             pairs, moves = search.landing(step, step.moves)
             near, count = Neighbourhood(program, pairs, search.now.point), -1
         else:
-            moves, count = step.beyond(near.moves), len(near.moves)
+            moves, count = step.beyond(near.known), len(near.moves)
         if not near.offer(moves):
             return None
         policy, prices = near.best(program.floors)

@@ -33,6 +33,11 @@ class Neighbourhood:
         self._places: Integers = np.empty(0, np.int64)  # by move, of its state among those
         self._effects = np.empty((len(self._columns), 0))  # by column and move
 
+    @property
+    def known(self) -> Integers:
+        """The moves, and the pairs that they would replace."""
+        return np.append(self.moves, self._pairs[self._states])
+
     def offer(self, moves: Integers) -> bool:
         """Return False if some move changes a gain, which flows do not tell."""
         program = self._program
