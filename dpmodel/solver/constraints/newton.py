@@ -23,6 +23,7 @@ _NUDGE = 1e-8  # of each reward, so that no two actions tie over a range of poli
 _STEPS = 150  # of modified policy iteration, in place of a priced solve
 _SHORT = 1e-2  # a step that moves the prices by less is taken as it stands
 _MOST_STEPS = 40
+_EXTRA = 3
 _PLATEAU = 1e-8  # of the mean reward of all pairs
 # The priced means, over the reward's own: the bounds may be out of reach, or likely are.
 _DOUBTFUL, _HOPELESS = 100, 1e9
@@ -96,6 +97,7 @@ class Newton:
         self.step: Step | None = None  # from there
         self.dearest: float = _DOUBTFUL
         self._typical = float(np.abs(program.rewards[0]).mean())
+        self._extra = _EXTRA if core else 0
         self._past: list[tuple[Point, float]] = []
         self._trust, self._care = 1.0, 1
         self._lengths = [np.inf, np.inf]
@@ -121,7 +123,7 @@ class Newton:
         """Take steps until a few moves are all that is left, or there is no hope of that."""
         while True:
             self.step = step = newton_step(self.program, self.now, self._past, self._trust)
-            if step is None or step.moves is not None or self._is_hopeless(step):
+            if step is None or self._has_arrived(step) or self._is_hopeless(step):
                 return
             if aim := self._after_core():
                 self.go_to(aim)
@@ -144,6 +146,13 @@ class Newton:
     def best_tried(self, prices: Floats) -> list[tuple[Point, float]]:
         """Return enough of the past points to surround the bounds, each with its doubt."""
         return sorted(self._past, key=lambda each: -prices @ each[0].means)[: 2 * len(prices)]
+
+    def _has_arrived(self, step: Step) -> bool:
+        """Steps in a core are so cheap that it tries a few more, to be left with the lots alone."""
+        if step.moves is None:
+            return False
+        self._extra -= 1
+        return self._extra < 0 or len(step.moves) <= np.count_nonzero(step.prices[1:])
 
     def _is_hopeless(self, step: Step) -> bool:
         point = self.now.point

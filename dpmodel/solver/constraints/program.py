@@ -170,7 +170,7 @@ class Program:
         with record.phase("substitute"):
             while expansion.order < 0:
                 coefficient = next_coefficient(expansion)
-                found[coefficient.order] = np.ldexp(layers(coefficient), coefficient.exponent)
+                found[coefficient.order] = _scaled(layers(coefficient), coefficient.exponent)
         return Layers(found[-1], found[0])
 
     def visits(self, pairs: Integers, state: int) -> Layers:
@@ -242,7 +242,8 @@ class Program:
         return scores
 
     def advantages(self, moves: Integers, policy: Integers, values: Floats) -> Floats:
-        return self.scores(moves, values) - self.scores(policy[self.states_of(moves)], values)
+        scores = self.scores(np.append(moves, policy[self.states_of(moves)]), values)
+        return scores[:, : len(moves)] - scores[:, len(moves) :]
 
     def states_of(self, pairs: Integers) -> Integers:
         return np.searchsorted(self.written.system.pair_starts, pairs, side="right") - 1
@@ -275,6 +276,11 @@ def folded(layers: Layers) -> Floats:
     gain, value = layers
     plain: Floats = value.sum(axis=0)
     return plain if gain.shape[1] == 1 else plain + GAIN_WEIGHT * gain.sum(axis=0)
+
+
+def _scaled(values: Floats, exponent: int) -> Floats:
+    """A product is as exact as ldexp, and several times as fast."""
+    return values * 2.0**exponent if abs(exponent) < 500 else np.ldexp(values, exponent)
 
 
 def weighted(weights: Floats, rows: Floats) -> Floats:

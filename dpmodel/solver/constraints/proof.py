@@ -96,9 +96,7 @@ def _dual_bound(program: Program, optimum: Optimum, rounding: float, size: float
         share = (len(prices) + 3) * EPSILON + rounding
         for price, amounts in zip(prices, program.rewards, strict=True):
             if price:
-                margins = np.abs(amounts)
-                margins *= share * price
-                rewards += np.maximum(margins, UNDERFLOW, out=margins, where=amounts != 0)
+                rewards += np.maximum(share * price * np.abs(amounts), UNDERFLOW) * (amounts != 0)
     most = bounds_from_start(program, rewards, found.pairs, found.layers, rounding, size)[1]
     if math.isfinite(most):
         paid = sum(Fraction(y) * _floor(program, row) for row, y in enumerate(prices))
