@@ -14,7 +14,7 @@ from dpmodel_core.improve.gauss_seidel import depth_first_order, sweep
 from dpmodel_core.improve.policy_steps import PolicySteps
 from dpmodel_core.improve.step import ImprovementStep
 from dpmodel_core.model.classes import Classes
-from dpmodel_core.model.closure import small_closure
+from dpmodel_core.model.closure import nearest_states, small_closure
 from dpmodel_core.model.process import Process
 from dpmodel_core.model.products import apply, apply_transposed
 from dpmodel_core.tables.rows import distinct_rows
@@ -108,6 +108,7 @@ def begun():
         lambda: best_step(PROCESS, 1, np.zeros(2), PAIRS, np.zeros(4)[::2], 1),
         lambda: sweep(PROCESS, 1, 1, np.zeros(2), np.zeros(2), longs(0, 2), ints(2)),
         lambda: small_closure(PROCESS, PAIRS, ints(2), 2),
+        lambda: nearest_states(PROCESS, ints(2), 2),
         lambda: depth_first_order(None),
         lambda: Expansion(PROCESS, False, 1, Work()).advance(),
         lambda: Expansion(PROCESS, False, 1, Work()).suggest(np.zeros(3)),
@@ -123,6 +124,7 @@ def begun():
         lambda: apply(PROCESS, PAIRS, np.zeros(3)),
         lambda: apply_transposed(PROCESS, PAIRS, np.zeros(3)),
         lambda: occupancy(expanded(), np.ones(3)),
+        lambda: occupancy(expanded(), np.ones(2), np.ones(3)),
         lambda: occupancy(Expansion(PROCESS, False, 1, Work()), np.ones(2)),
     ],
 )

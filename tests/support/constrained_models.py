@@ -3,11 +3,14 @@
 from dataclasses import dataclass
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.optimize import linprog
+from scipy.sparse.linalg import spsolve
 
 import dpmodel
 
 KINDS = ("dense", "sparse", "multichain", "ties", "deterministic", "stopping")
+LARGE_KINDS = ("random", "drifting", "grid", "tied", "plateau")
 
 
 @dataclass
@@ -42,7 +45,7 @@ class Case:
 
     def worth(self, chances, amounts):
         """Return the gain or value from state 0, by dense algebra."""
-        own = np.equal.outer(np.arange(self.P.shape[1]), self.states) * chances
+        own = self._owners().toarray() * chances
         P, earned = own @ self.P, own @ amounts
         if self.discount is not None:
             return np.linalg.solve(np.eye(len(P)) - self.discount * P, earned)[0]
@@ -60,19 +63,68 @@ class Case:
     def optimum(self, bounds=None):
         """Solve Hordijk and Kallenberg's program. Return None if it is infeasible."""
         n, bounds = self.P.shape[1], self.bounds if bounds is None else bounds
-        own, start = np.equal.outer(np.arange(n), self.states) * 1.0, np.eye(n)[0]
+        own, start = self._owners(), 1.0 * (np.arange(n) == 0)
         signs, sign = np.where(self.at_most, 1, -1), 1 if self.minimize else -1
         costs, rows = sign * self.rewards, signs[:, None] * self.reports
-        if self.discount is None:
-            flow = own - self.P.T
-            balance, start = np.block([[flow, 0 * flow], [own, flow]]), np.append(0 * start, start)
+        if self.discount is None and isinstance(self, LargeCase):
+            balance = sp.vstack([np.ones((1, len(costs))), (own - self.P.T)[1:]])
+        elif self.discount is None:
+            flow = own - sp.csr_array(self.P).T
+            balance, start = sp.bmat([[flow, None], [own, flow]]), np.append(0 * start, start)
             costs, rows = np.append(costs, 0 * costs), np.hstack([rows, 0 * rows])
         else:
-            balance, rows = own - self.discount * self.P.T, rows * (1 - self.discount)
+            balance = own - self.discount * sp.csr_array(self.P).T
+            rows = rows * (1 - self.discount)
         tight = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
         found = linprog(costs, rows, signs * bounds, balance, start, options=tight)
         assert found.status in (0, 2), found.message
         return sign * found.fun if found.status == 0 else None
+
+    def _owners(self):
+        pairs = np.arange(len(self.states))
+        return sp.csr_array((np.ones(len(pairs)), (self.states, pairs)))
+
+
+class LargeCase(Case):
+    """`P` is sparse, and every policy has one closed class, which holds state 0."""
+
+    def worth(self, chances, amounts):
+        own = self._owners() @ sp.diags(chances)
+        flow = sp.eye(own.shape[0]) - (self.discount or 1) * (own @ self.P)
+        start = 1.0 * (np.arange(own.shape[0]) == 0)
+        if self.discount is None:
+            flow = sp.hstack([np.ones((len(start), 1)), sp.csc_array(flow)[:, 1:]])
+        return spsolve(sp.csc_array(flow.T), start) @ (own @ amounts)
+
+
+def large_case(kind, seed, n=1200):
+    """The bounds ask for somewhat more than a random policy gives."""
+    rng = np.random.default_rng([seed, LARGE_KINDS.index(kind)])
+    states, m = np.repeat(np.arange(n), 3), 1 + seed % 3
+    if kind == "random":
+        targets = rng.integers(0, n, (len(states), 4))
+    elif kind == "drifting":  # few states are visited
+        targets = np.clip(states[:, None] + rng.integers(-5, 4, (len(states), 4)), 0, n - 1)
+    else:
+        side = int(n**0.5)
+        targets = (states[:, None] + rng.choice([-side, -1, 1, side], (len(states), 4))) % n
+    weights = rng.random(targets.shape) + 0.05
+    targets[:, 0], weights[:, 0] = 0, 0.01
+    if kind == "drifting":
+        targets[:4, 1] = [3, 5, 7, 9]
+    entries = weights / weights.sum(axis=1, keepdims=True)
+    P = sp.csr_array(
+        (entries.ravel(), (np.arange(len(states)).repeat(4), targets.ravel())), (3 * n, n)
+    )
+    amounts = rng.random((m + 1, len(states)))
+    if kind == "tied":
+        amounts = np.round(2 * amounts)
+    if kind == "plateau":  # a risk that can be brought to 0
+        amounts[0] *= -1.0 * (np.arange(len(states)) % 3 > 0)
+    discount = (None, 0.98)[seed % 2]
+    at_most = rng.random(m) < 0.5
+    bounds = amounts[1:].mean(axis=1) - np.where(at_most, 1, -1) * rng.uniform(0, 0.12, m)
+    return LargeCase(states, amounts[0], P, amounts[1:], at_most, bounds, discount, False)
 
 
 def random_case(kind, seed, most_states=12):

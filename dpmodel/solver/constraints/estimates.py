@@ -26,7 +26,9 @@ class Estimate:
         return self.point.policy.pairs
 
 
-def estimate(program: Program, pairs: Integers, prices: Floats, guess: Floats, care: int = 1) -> Estimate:
+def estimate(
+    program: Program, pairs: Integers, prices: Floats, guess: Floats, care: int = 1
+) -> Estimate:
     """`guess` is for the priced values. They change least, and so are solved for themselves."""
     point, guesses = program.point(Policy(pairs), _TIMES_ACCURACY / care**2), program.guesses
     accuracy = _VALUES_ACCURACY / care**2

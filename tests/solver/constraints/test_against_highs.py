@@ -1,20 +1,38 @@
 """Constrained answers are those of the linear program, and the policies attain them."""
 
+import re
+from dataclasses import replace
+
 import numpy as np
 import pytest
-from constrained_models import KINDS, random_case
+from constrained_models import KINDS, LARGE_KINDS, LargeCase, large_case, random_case
 from pytest import approx
 
 import dpmodel
 from dpmodel.solver.constraints import newton
 
 
+def check_shortfall(case, text):
+    """The mean that a refusal names is the optimum of that report, under the bounds it holds."""
+    if found := re.search(r"meets (.*): the \w+ mean of .* is (\S+?)(,|$)", text):
+        row, *held = map(int, re.findall(r"c(\d) [<>]=", found[1]))
+        turned = replace(
+            case,
+            rewards=case.reports[row] * (1 - (case.discount or 0)),
+            minimize=case.at_most[row],
+            **{name: getattr(case, name)[held] for name in ("reports", "at_most", "bounds")},
+        )
+        assert float(found[2].rstrip(";")) == approx(turned.optimum(), abs=1e-8)
+
+
 def check(case):
     """Return whether there was an answer."""
     optimum = case.optimum()
     if optimum is None:
-        with pytest.raises(dpmodel.SolveError, match="no policy meets"):
+        with pytest.raises(dpmodel.SolveError, match="no policy meets") as refusal:
             case.solve()
+        for text in str(refusal.value).split("; "):
+            check_shortfall(case, text)
         return False
     try:
         solution = case.solve()
@@ -29,7 +47,9 @@ def check(case):
     assert [each.mean for each in solution._limits] == approx(case.means(chances), abs=1e-9)
     assert (np.where(case.at_most, 1, -1) * (case.means(chances) - case.bounds) <= 1e-9).all()
     assert len(solution.mix) <= len(case.bounds)
-    assert solution.certificate.low[0] - 1e-10 <= optimum <= solution.certificate.high[0] + 1e-10
+    # On a large model HiGHS is itself off by 1e-9, which is wider than the certificate.
+    inside = case.worth(chances, case.rewards) if isinstance(case, LargeCase) else optimum
+    assert solution.certificate.low[0] - 1e-10 <= inside <= solution.certificate.high[0] + 1e-10
     return True
 
 
@@ -42,6 +62,20 @@ def test_random_models(kind):
 def test_the_shortcuts_of_large_models_change_no_answer(kind, monkeypatch):
     monkeypatch.setattr(newton, "MANY_STATES", 0)
     assert sum(check(random_case(kind, seed, 40)) for seed in range(100, 110)) >= 6
+
+
+@pytest.mark.parametrize("kind", LARGE_KINDS)
+def test_large_models(kind):
+    assert sum(check(large_case(kind, seed, newton.MANY_STATES)) for seed in range(3)) >= 2
+
+
+@pytest.mark.parametrize("seed", [0, 1, 2])
+def test_large_models_whose_bounds_are_out_of_reach(seed):
+    case = large_case("drifting", seed, newton.MANY_STATES)
+    case.reports[-1], case.at_most[-1] = case.reports[0], not case.at_most[0]
+    case.bounds[-1] = case.bounds[0] + (0.05 if case.at_most[0] else -0.05) if seed else -1
+    case.at_most[-1] |= not seed
+    assert not check(case)
 
 
 @pytest.mark.parametrize("seed", range(12))
