@@ -8,10 +8,11 @@ import numpy as np
 from dpmodel.mdp.system import Floats, Integers
 from dpmodel.solver.constraints.bounds import worth_of
 from dpmodel.solver.constraints.estimates import Estimate
+from dpmodel.solver.constraints.lead import Lead
 from dpmodel.solver.constraints.limits import CLOSED, NEAR_TIE, SLIGHT
 from dpmodel.solver.constraints.lots import Policy
 from dpmodel.solver.constraints.neighbourhood import Neighbourhood, combined
-from dpmodel.solver.constraints.newton import Aim, Lead, Newton
+from dpmodel.solver.constraints.newton import Aim, Newton
 from dpmodel.solver.constraints.pool import Parts
 from dpmodel.solver.constraints.pricing import Optimum
 from dpmodel.solver.constraints.program import Point, Program, folded

@@ -3,9 +3,7 @@
 It brings a large model near its optimum for the cost of a few solves. No answer rests on it.
 """
 
-from contextlib import suppress
-from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,22 +11,19 @@ from dpmodel.mdp.system import Floats, Integers
 from dpmodel.solver.constraints.core import VISITED, Core
 from dpmodel.solver.constraints.estimates import Estimate, estimate
 from dpmodel.solver.constraints.knapsack import Step, newton_step
-from dpmodel.solver.constraints.pricing import Pricing
 from dpmodel.solver.constraints.program import Point, Program, weighted
 from dpmodel.solver.search.modified import ModifiedIteration
 from dpmodel.solver.shortcuts import Shortcut
 
-MANY_STATES = 1000  # with fewer, it saves less than it costs
-_NUDGE = 1e-8  # of each reward, so that no two actions tie over a range of policies
 _STEPS = 150  # of modified policy iteration, in place of a priced solve
 _SHORT = 1e-2  # a step that moves the prices by less is taken as it stands
 _MOST_STEPS = 40
-_EXTRA = 3
+_EXTRA = 3  # steps in a core, after few moves are left
 _PLATEAU = 1e-8  # of the mean reward of all pairs
 # The priced means, over the reward's own: the bounds may be out of reach, or likely are.
-_DOUBTFUL, _HOPELESS = 100, 1e9
+_DOUBTFUL, HOPELESS = 100, 1e9
 _LEAST_TRUST, _TRUST_STEP = 1 / 32, 4
-_CARE_STEP, _MOST_CARE = 3, 27
+_CARE_STEP, _MOST_CARE = 3, 27  # care multiplies the plain steps, and its square the accuracy
 _CORES = 4
 _ESCAPING = 1e-2  # a flow out of a core that ends the search in it, times the step's length
 _HELD = 1e-6  # with less, its policy stands in the whole
@@ -40,52 +35,6 @@ class Aim(NamedTuple):
     pairs: Integers
     prices: Floats
     values: Floats
-
-
-@dataclass(frozen=True)
-class Lead:
-    """The best policy with no bounds, and for a large model a search that went on from there."""
-
-    program: Program
-    free: Integers
-    search: "Newton | None" = None
-
-    @property
-    def is_doubtful(self) -> bool:
-        """Whether the search stopped with its prices still rising."""
-        return self.search is not None and (self.search.step is None or self.search.step.is_capped)
-
-    def pressed(self) -> Self:
-        """Let such prices rise further."""
-        if self.search and self.search.step and self.is_doubtful:
-            with suppress(OverflowError), np.errstate(all="ignore"):
-                self.search.dearest = _HOPELESS
-                self.search.approach()
-        return self
-
-    def pricing(self, most: int | None = None) -> Pricing:
-        if self.search is None or (step := self.search.step) is None:
-            return Pricing(self.program, [self.free], None, most)
-        policies = [each.pairs for each in step.choices]
-        return Pricing(self.program, policies, None if step.is_capped else step.prices, most)
-
-
-def lead(program: Program, start: Integers | None = None, most: int | None = None) -> Lead:
-    """`most` limits the policies of the free solve, and rules out a search. May overflow."""
-    prices = np.eye(len(program.floors))[0]
-    if start is None:
-        found = program.solve_anew(prices, most)
-    else:
-        found = program.solve(prices, start, None, most)
-    is_large = program.written.system.n_states >= MANY_STATES and not program.is_myopic
-    if is_large and len(prices) > 1 and most is None and Shortcut.NEWTON.is_on:
-        with suppress(OverflowError), np.errstate(all="ignore"):
-            aim = Aim(found.pairs, prices, found.layers.value.sum(axis=0))
-            search = Newton(program.nudged(_NUDGE), aim)
-            search.leave_plateau()
-            search.approach()
-            return Lead(program, found.pairs, search)
-    return Lead(program, found.pairs)
 
 
 class Newton:
@@ -152,7 +101,7 @@ class Newton:
         if step.moves is None:
             return False
         self._extra -= 1
-        return self._extra < 0 or len(step.moves) <= np.count_nonzero(step.prices[1:])
+        return self._extra < 0 or len(step.moves) <= int(np.count_nonzero(step.prices[1:]))
 
     def _is_hopeless(self, step: Step) -> bool:
         point = self.now.point
@@ -190,12 +139,11 @@ class Newton:
             return _improved(self.program, aim, self._care)
         if step.moves is None and self._care > 1:
             aim = _improved(self.program, aim, self._care)
-            pairs = aim.pairs
         else:
-            pairs = self.program.greedy(aim.prices, aim.values, aim.pairs)
+            aim = aim._replace(pairs=self.program.greedy(aim.prices, aim.values, aim.pairs))
         for heaviest in step.new_choices[:1]:
-            pairs[step.states] = heaviest.pairs[step.states]
-        return aim._replace(pairs=pairs)
+            aim.pairs[step.states] = heaviest.pairs[step.states]
+        return aim
 
     def _after_core(self) -> Aim | None:
         """Search the states that are visited, if they are few, and carry the result outwards."""

@@ -20,7 +20,7 @@ from dpmodel_core.improve.bellman import best_step
 from dpmodel_core.model.closure import small_closure
 
 _PAD = 2.0**-6
-_WARM_POLICIES = 20
+_WARM_POLICIES = 20  # from the last policy, before a solve starts anew
 GAIN_WEIGHT = 1e6  # where gains differ, they count as if earned for this many periods
 
 

@@ -7,8 +7,8 @@ import numpy as np
 from dpmodel.errors import SolveError
 from dpmodel.mdp import MDP
 from dpmodel.solver.constraints.finishing import finish
+from dpmodel.solver.constraints.lead import lead
 from dpmodel.solver.constraints.limits import CLOSED, SLIGHT, Limit
-from dpmodel.solver.constraints.newton import lead
 from dpmodel.solver.constraints.pricing import Optimum
 from dpmodel.solver.constraints.program import Program
 
@@ -61,7 +61,7 @@ def _shortfall(program: Program, limits: Sequence[Limit], row: int, others: list
     found = finish(first := lead(turned).pressed())
     best = found.optimum if found else first.pricing().optimum(floors)
     doubt = SLIGHT * (best.prices @ turned.scale(found.point)) if found else CLOSED * best.sizes[0]
-    if not best.is_feasible or best.means[0] >= program.floors[row] - doubt:
+    if best.at_limit or not best.is_feasible or best.means[0] >= program.floors[row] - doubt:
         return ""
     mean = limit.as_written(best.means[0])
     digits = next(d for d in (10, 17) if d > 10 or f"{mean:.10g}" != f"{limit.bound:.10g}")

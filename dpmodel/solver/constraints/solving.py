@@ -1,6 +1,7 @@
 """The phases of a constrained solve."""
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,8 +11,8 @@ from dpmodel.mdp import MDP
 from dpmodel.mdp.system import Floats, Integers
 from dpmodel.solver.certify.certificate import Certificate
 from dpmodel.solver.constraints.finishing import finish
+from dpmodel.solver.constraints.lead import Lead, lead
 from dpmodel.solver.constraints.limits import Limit
-from dpmodel.solver.constraints.newton import Lead, lead
 from dpmodel.solver.constraints.pricing import Optimum, Pricing
 from dpmodel.solver.constraints.program import Point, Program
 from dpmodel.solver.constraints.proof import Proof, prove
@@ -64,8 +65,9 @@ def solve_constrained(
     program = Program(problem, rho, mdp.initial, rewards, floors)
     with within_range():
         first = lead(program, start, max_iterations)
-        if first.is_doubtful and (text := out_of_reach(program, limits)):
-            raise SolveError(text)
+        with suppress(OverflowError):
+            if first.is_doubtful and (text := out_of_reach(program, limits)):
+                raise SolveError(text)
         if not (answer := _by_finishing(first.pressed(), rounding)):
             pricing = first.pricing(max_iterations)
             if not (optimum := pricing.optimum(floors)).is_feasible:

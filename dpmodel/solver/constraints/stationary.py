@@ -11,9 +11,9 @@ import numpy as np
 
 from dpmodel.mdp.system import Flags, Floats, Integers
 from dpmodel.solver.certify.checker import Side
+from dpmodel.solver.constraints.lead import lead
 from dpmodel.solver.constraints.limits import FAITHFUL
 from dpmodel.solver.constraints.lots import Policy
-from dpmodel.solver.constraints.newton import lead
 from dpmodel.solver.constraints.pool import Parts, Pool, means_of
 from dpmodel.solver.constraints.pricing import Optimum, Pricing
 from dpmodel.solver.constraints.program import Point, Program

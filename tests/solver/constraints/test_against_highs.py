@@ -9,7 +9,7 @@ from constrained_models import KINDS, LARGE_KINDS, LargeCase, large_case, random
 from pytest import approx
 
 import dpmodel
-from dpmodel.solver.constraints import newton
+from dpmodel.solver.constraints import lead
 
 
 def check_shortfall(case, text):
@@ -60,18 +60,18 @@ def test_random_models(kind):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_shortcuts_of_large_models_change_no_answer(kind, monkeypatch):
-    monkeypatch.setattr(newton, "MANY_STATES", 0)
+    monkeypatch.setattr(lead, "MANY_STATES", 0)
     assert sum(check(random_case(kind, seed, 40)) for seed in range(100, 110)) >= 6
 
 
 @pytest.mark.parametrize("kind", LARGE_KINDS)
 def test_large_models(kind):
-    assert sum(check(large_case(kind, seed, newton.MANY_STATES)) for seed in range(3)) >= 2
+    assert sum(check(large_case(kind, seed, lead.MANY_STATES)) for seed in range(3)) >= 2
 
 
 @pytest.mark.parametrize("seed", [0, 1, 2])
 def test_large_models_whose_bounds_are_out_of_reach(seed):
-    case = large_case("drifting", seed, newton.MANY_STATES)
+    case = large_case("drifting", seed, lead.MANY_STATES)
     case.reports[-1], case.at_most[-1] = case.reports[0], not case.at_most[0]
     case.bounds[-1] = case.bounds[0] + (0.05 if case.at_most[0] else -0.05) if seed else -1
     case.at_most[-1] |= not seed

@@ -99,7 +99,7 @@ def test_a_priced_solve_does_not_crawl_where_two_closed_classes_tie():
     def watch(progress):
         assert progress.done < 500
 
-    with pytest.raises(dpmodel.SolveError, match="no policy meets long <= 0.25 together"):
+    with pytest.raises(dpmodel.SolveError, match=r"no policy meets long <= 0\.25 together"):
         dpmodel.solve(
             dpmodel.parse(QUEUE.replace("2999", "19999")).compile(),
             subject_to=["refused <= 0.04", "long <= 0.25"],
