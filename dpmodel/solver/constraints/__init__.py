@@ -4,9 +4,9 @@ The means that policies attain fill a polytope, whose corners are policies that 
 `pricing` finds the best mixture of corners (Dantzig and Wolfe, 1960), `stationary` one policy with
 the mixture's means, `purifying` takes out the lots that it does not need, and `proof` checks it.
 
-That takes some 20 solves for each constraint. So on a large model `newton` first comes near the
-optimum by rough steps, and `finishing` finds the last few moves exactly. The mixture is needed
-only where that ends in no proof.
+That takes some 20 solves for each constraint. So on a large model `lead` first comes near the
+optimum by the rough steps of `newton`, and `finishing` finds the last few moves exactly. The
+mixture is needed only where that ends in no proof.
 """
 
 from dpmodel.solver.constraints.limits import Limit
