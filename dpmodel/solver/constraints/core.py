@@ -17,7 +17,7 @@ from dpmodel.solver.constraints.program import Point, Program
 from dpmodel_core.model.closure import nearest_states
 
 VISITED = 1e-14  # a share of the time, or a count of visits
-_MOST_SHARE = 0.4  # of the states
+_MOST_SHARE = 0.2  # of the states; a larger core saves no more than it costs
 _LEAST_SHARE = 0.02
 _MARGIN = 2  # its size, over that of the states visited
 
