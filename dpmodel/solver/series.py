@@ -14,6 +14,7 @@ from dpmodel.mdp.system import Floats, Integers
 from dpmodel.solver.problem import Problem
 from dpmodel_core.evaluate.coefficient import Coefficient
 from dpmodel_core.evaluate.expansion import Expansion
+from dpmodel_core.evaluate.layers import layers
 
 _BEYOND_RANGE = (
     "the values are beyond the range of a double, 1e308: the rewards are huge, or some states "
@@ -57,6 +58,15 @@ def unscaled(coefficient: Coefficient, factor: float) -> Floats:
         values = np.ldexp(coefficient.stored() * factor, coefficient.exponent)
     values += 0.0  # no negative zeros
     return values
+
+
+def true_layers(coefficient: Coefficient, sign: float) -> Floats:
+    """Return rows that add up to the true values times `sign`. A product is faster than ldexp."""
+    found = layers(coefficient)
+    with np.errstate(over="ignore"):
+        if abs(coefficient.exponent) < 500:
+            return np.multiply(found, math.ldexp(sign, coefficient.exponent), out=found)
+        return np.ldexp(sign * found, coefficient.exponent)
 
 
 class EvmSeries:

@@ -11,10 +11,9 @@ from dpmodel.solver.problem import Problem
 from dpmodel.solver.search.evaluator import Layers
 from dpmodel.solver.search.policy_iteration import Found, Goal, PolicySearch
 from dpmodel.solver.search.start import first_policy
-from dpmodel.solver.series import next_coefficient
+from dpmodel.solver.series import next_coefficient, true_layers
 from dpmodel.solver.tolerances import LEAST_DISCOUNT
 from dpmodel_core.evaluate.expansion import Expansion
-from dpmodel_core.evaluate.layers import layers
 from dpmodel_core.evaluate.occupancy import occupancy
 from dpmodel_core.improve.bellman import best_step
 from dpmodel_core.model.closure import small_closure
@@ -170,7 +169,7 @@ class Program:
         with record.phase("substitute"):
             while expansion.order < 0:
                 coefficient = next_coefficient(expansion)
-                found[coefficient.order] = _scaled(layers(coefficient), coefficient.exponent)
+                found[coefficient.order] = true_layers(coefficient, 1)
         return Layers(found[-1], found[0])
 
     def visits(self, pairs: Integers, state: int) -> Layers:
@@ -276,11 +275,6 @@ def folded(layers: Layers) -> Floats:
     gain, value = layers
     plain: Floats = value.sum(axis=0)
     return plain if gain.shape[1] == 1 else plain + GAIN_WEIGHT * gain.sum(axis=0)
-
-
-def _scaled(values: Floats, exponent: int) -> Floats:
-    """A product is as exact as ldexp, and several times as fast."""
-    return values * 2.0**exponent if abs(exponent) < 500 else np.ldexp(values, exponent)
 
 
 def weighted(weights: Floats, rows: Floats) -> Floats:

@@ -12,12 +12,11 @@ import numpy as np
 from dpmodel.mdp.system import Floats, Integers
 from dpmodel.solver import tolerances
 from dpmodel.solver.problem import Problem
-from dpmodel.solver.series import next_coefficient, unscaled
+from dpmodel.solver.series import next_coefficient, true_layers, unscaled
 from dpmodel.solver.stats import Stats
 from dpmodel.solver.ties import probes
 from dpmodel_core.evaluate.coefficient import Coefficient
 from dpmodel_core.evaluate.expansion import Expansion
-from dpmodel_core.evaluate.layers import layers
 from dpmodel_core.improve.step import ImprovementStep
 
 # While many states improve, an iteration for the bias only cuts its residual by this much.
@@ -118,7 +117,7 @@ class Evaluator:
 
     def first_order(self, pairs: Integers) -> Floats:
         list(self._expand(pairs, 0))
-        return _true_layers(next_coefficient(self.expansion), self._problem.sign)
+        return true_layers(next_coefficient(self.expansion), self._problem.sign)
 
     def _begin(self, pairs: Integers, rho: float, accuracy: float) -> None:
         self._pairs, self._worth, self.expansion.accuracy = pairs, None, accuracy
@@ -142,8 +141,8 @@ class Evaluator:
         return values
 
     def _layers(self, found: dict[int, Coefficient]) -> Layers:
-        problem, value = self._problem, _true_layers(found[0], self._problem.sign)
-        gain = _true_layers(found[-1], problem.sign) if -1 in found else np.zeros((1, 1))
+        problem, value = self._problem, true_layers(found[0], self._problem.sign)
+        gain = true_layers(found[-1], problem.sign) if -1 in found else np.zeros((1, 1))
         return Layers(gain, value if problem.base is None else np.vstack([problem.base, value]))
 
     def finds_only_near_ties(self, pairs: Integers) -> bool:
@@ -283,11 +282,3 @@ class Evaluator:
             for discounted in probes(self._problem, self._pairs):
                 self._improvement.probe(discounted)
             self._improvement.drop_lasting_ties(keep_slight=True)
-
-
-def _true_layers(coefficient: Coefficient, sign: float) -> Floats:
-    found = layers(coefficient)
-    with np.errstate(over="ignore"):
-        if abs(coefficient.exponent) < 500:
-            return np.multiply(found, math.ldexp(sign, coefficient.exponent), out=found)
-        return np.ldexp(sign * found, coefficient.exponent)
