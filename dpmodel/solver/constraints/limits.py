@@ -14,6 +14,8 @@ SLIGHT = 1e-11  # or, for a large model, this;
 NEAR_TIE = 1e-3  # and no action this, in a state that is reached at all
 FAITHFUL = 1e-10  # a policy this close to a mixture stands for it
 
+DEAREST = 1000  # the priced means widen what counts as proved by this factor at most
+
 
 @dataclass(frozen=True, eq=False)
 class Limit:

@@ -24,6 +24,7 @@ from dpmodel.solver.constraints.bounds import (
     mixing_error,
     worth_of,
 )
+from dpmodel.solver.constraints.limits import DEAREST
 from dpmodel.solver.constraints.lots import Policy
 from dpmodel.solver.constraints.master import Master
 from dpmodel.solver.constraints.pool import Parts
@@ -36,7 +37,6 @@ from dpmodel.solver.tolerances import PROVED, ZERO_GAIN
 
 _FEW_REACHED = 0.5  # a share of the states
 _SPARED = 1e8  # a mean with room to spare is proved only as if it were so many times that
-_DEAREST = 1000  # the priced means widen what counts as proved by this factor at most
 _ROOM = 16  # to spare, in what a proof leaves open,
 _LEAST_ROOMS = 1e-8, 1e-11  # and in the size of the mean; the second if the first cannot be had
 
@@ -79,7 +79,7 @@ def prove(
     most = _dual_bound(program, optimum, rounding, size)
     high, least = max(most, own.high, claimed), min(own.lows[0], claimed)
     own_size = max(np.abs(worth).max(), point.sizes[0] / program.unit)
-    allowed = PROVED * (float(np.clip(size, own_size, _DEAREST * own_size)) or size)
+    allowed = PROVED * (float(np.clip(size, own_size, DEAREST * own_size)) or size)
     earned = np.abs(program.rewards[0, point.policy.pairs]).max()
     allowed = allowed or 4 * ZERO_GAIN * earned
     others = (_check(program, *each, rounding) for each in _roomy(program, meeting, point, own))
